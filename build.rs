@@ -1,0 +1,37 @@
+//! Fingerprints the sources that decide a result's numbers, so that a changed engine never reuses a stored result.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// These folders only present results.
+const PRESENTATION: [&str; 2] = ["cli", "report"];
+
+fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> std::io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let path = entry?.path();
+        if !path.is_dir() {
+            files.push(path);
+        } else if !PRESENTATION.iter().any(|name| path.ends_with(name)) {
+            collect(&path, files)?;
+        }
+    }
+    Ok(())
+}
+
+fn main() -> std::io::Result<()> {
+    for watched in ["src", "experiments", "data"] {
+        println!("cargo::rerun-if-changed={watched}");
+    }
+    let mut files = Vec::new();
+    collect(Path::new("src"), &mut files)?;
+    files.sort();
+    let mut fnv: u64 = 0xcbf2_9ce4_8422_2325;
+    for file in files {
+        // Line endings depend on the checkout, not on the engine.
+        for byte in fs::read(file)?.into_iter().filter(|&byte| byte != b'\r') {
+            fnv = (fnv ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+        }
+    }
+    println!("cargo::rustc-env=EPILOOP_ENGINE={fnv:016x}");
+    Ok(())
+}

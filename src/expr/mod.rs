@@ -1,0 +1,19 @@
+//! Expressions: text → [`Ast`] → deduplicated [`Graph`] → [`Program`] of tapes → [`Machine`].
+//!
+//! Every stage gives each operation the meaning it has in [`Op::apply`], to the bit and on every CPU.
+
+mod graph;
+mod interval;
+mod lanes;
+mod op;
+mod parse;
+mod tape;
+#[cfg(test)]
+mod tests;
+
+pub use graph::{Graph, Id, Term, Var};
+pub use interval::Interval;
+pub use lanes::{LANES, Machine};
+pub use op::Op;
+pub use parse::{Ast, Comparison, Reference, SyntaxError, parse, parse_date, parse_number};
+pub use tape::{Assignments, Program, ProgramBuilder, Routine};

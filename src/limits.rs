@@ -1,0 +1,24 @@
+//! Limits on input, far above real use. `docs/spec.md` lists them.
+
+pub const SPEC_BYTES: u64 = 2 << 20;
+pub const DATA_BYTES: u64 = 256 << 20;
+pub const DATA_ROWS: usize = 5_000_000;
+pub const YAML_DEPTH: usize = 64;
+/// Values in one YAML file, with its aliases expanded.
+pub const YAML_VALUES: usize = 500_000;
+pub const EXTENDED_FILES: usize = 100;
+pub const EXPRESSION_DEPTH: usize = 100;
+/// Names defined in terms of other names.
+pub const DEFINITION_DEPTH: usize = 200;
+/// Names and terms in a model, with its strata expanded.
+pub const MODEL_TERMS: usize = 1_000_000;
+pub const RUNS: usize = 10_000_000;
+/// Output rows of one run, and likewise its decisions.
+pub const ROWS: usize = 2_000_000;
+/// Stored trajectory values of one run.
+pub const TRAJECTORY_VALUES: usize = 50_000_000;
+pub const SOLVER_STEPS: f64 = 1e9;
+pub const MPC_PERIODS: usize = 1000;
+/// Combinations of the levels of all inputs.
+pub const MPC_MOVES: usize = 4096;
+pub const FIT_WINDOWS: usize = 10_000;

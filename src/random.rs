@@ -1,0 +1,91 @@
+//! Random numbers that depend only on the seed, the sample and what they are for.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+pub type Stream = ChaCha8Rng;
+
+/// A point in a tree of independent random sources, reached by naming each branch.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Seed(u64);
+
+impl Seed {
+    pub fn new(seed: u64) -> Self {
+        Seed(0).index(seed)
+    }
+
+    /// The SplitMix64 finaliser (Steele, Lea and Flood 2014), applied to both parts.
+    pub fn index(self, index: u64) -> Self {
+        let mix = |z: u64| {
+            let z = z.wrapping_add(0x9e37_79b9_7f4a_7c15);
+            let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+            z ^ (z >> 31)
+        };
+        Seed(mix(mix(self.0).wrapping_add(index)))
+    }
+
+    pub fn named(self, name: &str) -> Self {
+        name.bytes().fold(self.index(name.len() as u64), |seed, byte| seed.index(byte.into()))
+    }
+
+    pub fn bits(self) -> u64 {
+        self.0
+    }
+
+    pub fn uniform(self) -> f64 {
+        open_unit(self.0)
+    }
+
+    pub fn stream(self) -> Stream {
+        Stream::seed_from_u64(self.0)
+    }
+
+    /// The numbers below `count` in a random order.
+    pub fn permutation(self, count: usize) -> Vec<u32> {
+        let mut order: Vec<u32> = (0..count as u32).collect();
+        for last in (1..count).rev() {
+            order.swap(last, (self.index(last as u64).bits() % (last as u64 + 1)) as usize);
+        }
+        order
+    }
+}
+
+/// Strictly between 0 and 1.
+fn open_unit(bits: u64) -> f64 {
+    ((bits >> 12) as f64 + 0.5) / (1u64 << 52) as f64
+}
+
+pub fn normal(stream: &mut Stream) -> f64 {
+    normal_quantile(open_unit(stream.random()))
+}
+
+/// A factor with mean 1 whose logarithm has deviation `sigma`, from a standard normal `z`.
+pub fn lognormal_factor(sigma: f64, z: f64) -> f64 {
+    libm::exp(sigma * z - sigma * sigma / 2.0)
+}
+
+/// Abramowitz and Stegun 26.2.22, refined by Halley's method.
+pub fn normal_quantile(p: f64) -> f64 {
+    let tail = p.min(1.0 - p);
+    let t = (-2.0 * libm::log(tail)).sqrt();
+    let mut z = (2.30753 + 0.27061 * t) / (1.0 + t * (0.99229 + 0.04481 * t)) - t;
+    for _ in 0..2 {
+        let excess = 0.5 * libm::erfc(-z / std::f64::consts::SQRT_2) - tail;
+        let step = excess * std::f64::consts::TAU.sqrt() * libm::exp(z * z / 2.0);
+        z -= step / (1.0 + z * step / 2.0);
+    }
+    if p < 0.5 { z } else { -z }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn normal_quantiles_match_the_tables() {
+        for (p, z) in [(0.5, 0.0), (0.975, 1.959_963_984_540_054), (0.001, -3.090_232_306_167_813)] {
+            assert!((normal_quantile(p) - z).abs() < 1e-12, "{p}");
+        }
+    }
+}
