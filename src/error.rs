@@ -31,6 +31,9 @@ pub enum Error {
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// A value, or the first problem with the input that it comes from.
+pub(crate) type Checked<T> = Result<T, Diagnostic>;
+
 impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Self {
         Error::Input(diagnostic.into())

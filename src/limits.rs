@@ -3,15 +3,18 @@
 pub const SPEC_BYTES: u64 = 2 << 20;
 pub const DATA_BYTES: u64 = 256 << 20;
 pub const DATA_ROWS: usize = 5_000_000;
+pub const MATRIX_BYTES: u64 = 16 << 20;
 pub const YAML_DEPTH: usize = 64;
 /// Values in one YAML file, with its aliases expanded.
 pub const YAML_VALUES: usize = 500_000;
 pub const EXTENDED_FILES: usize = 100;
 pub const EXPRESSION_DEPTH: usize = 100;
-/// Names defined in terms of other names.
-pub const DEFINITION_DEPTH: usize = 200;
+/// Nesting of an expression, with the names in it written out.
+pub const DEFINITION_DEPTH: usize = 600;
 /// Names and terms in a model, with its strata expanded.
 pub const MODEL_TERMS: usize = 1_000_000;
+pub const STRATA: usize = 100_000;
+pub const SHARDS: usize = 1_000_000;
 pub const RUNS: usize = 10_000_000;
 /// Output rows of one run, and likewise its decisions.
 pub const ROWS: usize = 2_000_000;

@@ -57,7 +57,7 @@ fn open_unit(bits: u64) -> f64 {
 }
 
 pub fn normal(stream: &mut Stream) -> f64 {
-    normal_quantile(open_unit(stream.random()))
+    stream.sample(rand_distr::StandardNormal)
 }
 
 /// A factor with mean 1 whose logarithm has deviation `sigma`, from a standard normal `z`.

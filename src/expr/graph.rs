@@ -238,6 +238,11 @@ impl Graph {
         order
     }
 
+    /// The terms that `roots` are made of, each after its operands.
+    pub fn parts(&self, roots: &[Id]) -> Vec<Id> {
+        self.walk(roots, |_| true)
+    }
+
     /// Computes a value for each root from the values of the operands, bottom up.
     pub fn reduce<T: Copy>(&self, roots: &[Id], mut rule: impl FnMut(Term, &dyn Fn(Id) -> T) -> T) -> Vec<T> {
         let mut values = IdMap::default();

@@ -2,6 +2,7 @@
 //!
 //! Every stage gives each operation the meaning it has in [`Op::apply`], to the bit and on every CPU.
 
+pub mod function;
 mod graph;
 mod interval;
 mod lanes;

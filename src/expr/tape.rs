@@ -108,6 +108,16 @@ impl Program {
         self.read[var.0 as usize]
     }
 
+    /// Everything that the routines do, for hashing.
+    pub fn words(&self) -> impl Iterator<Item = u64> {
+        let words = |&Instruction { code, op, stores, a, b, to, k }: &Instruction| {
+            let kind = (code as u64) << 16 | (op as u64) << 8 | u64::from(stores);
+            [kind << 32 | u64::from(to), u64::from(a) << 32 | u64::from(b), k.to_bits()]
+        };
+        let tapes = self.routines.iter().flat_map(|tapes| [&tapes.hoisted, &tapes.body]);
+        tapes.flat_map(move |tape| tape.iter().flat_map(words).chain([u64::MAX]))
+    }
+
     /// The instructions that one pass of the routine executes.
     #[cfg(test)]
     pub fn length(&self, routine: Routine) -> usize {

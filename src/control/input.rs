@@ -1,0 +1,276 @@
+//! A controller's inputs: what each may do, and where it stands.
+
+use std::collections::VecDeque;
+
+use super::Timing;
+use super::rules::{Position, Rules, UNLIMITED, nearest};
+use crate::expr::Var;
+use crate::model::{Built, Halt, Indices, Kind, Scope};
+use crate::spec::Node;
+use crate::{format, limits};
+
+const SWITCHED_KEYS: [&str; 9] =
+    ["levels", "value", "dwell", "max_dwell", "max_move", "held_for", "budget", "max_switches", "delay"];
+
+#[derive(Clone, Debug)]
+pub struct Switched {
+    pub rules: Rules,
+    /// After the last period that has applied.
+    pub applied: Position,
+    /// After the decisions that are still on their way.
+    pub decided: Position,
+}
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub name: String,
+    pub node: Node,
+    pub indices: Indices,
+    pub low: f64,
+    pub high: f64,
+    pub max_move: f64,
+    /// `None` for a continuous input.
+    pub switched: Option<Switched>,
+    /// The value in the last period that has applied.
+    pub applied: f64,
+    /// Decisions that have yet to take effect, oldest first: one for each period of delay.
+    pub pending: VecDeque<f64>,
+}
+
+impl Input {
+    pub fn read_all(scope: &mut Scope, controller: &Node, timing: &Timing) -> Built<Vec<Input>> {
+        let block = controller.require("inputs")?;
+        let mut inputs = indexmap::IndexMap::new();
+        for (key, node) in block.entries() {
+            for (element, name, indices) in scope.elements(key, Kind::Parameter, node)? {
+                let id = scope.at(timing.start, |scope| scope.resolve(element))?;
+                let own = scope.fixed(id, scope.written(element))?;
+                inputs.insert(element, Input::read(scope, name, node, indices, own, timing));
+            }
+        }
+        if inputs.is_empty() {
+            return Err(block.error("the controller has no inputs").help("write inputs: {u: {levels: [0, 1]}}").into());
+        }
+        Halt::gather(inputs.into_values())
+    }
+
+    fn read(scope: &mut Scope, name: String, node: &Node, indices: Indices, own: f64, timing: &Timing) -> Built<Self> {
+        let max_move = scope.non_negative_or(node.get("max_move"), &indices, f64::INFINITY)?;
+        let delay = node.get("delay").map_or(Ok(0), |delay| timing.periods(scope, delay, &indices))? as usize;
+        let (switched, low, high) = match node.get("range") {
+            Some(range) => {
+                node.allow_only(&["range", "value", "max_move", "delay"], "a continuous input")?;
+                let [low, high] = range.pair("[LOW, HIGH]")?.map(|end| scope.constant_in(end, &indices));
+                let (low, high) = (low?, high?);
+                if low > high {
+                    return Err(range.error("this range is empty").help("put the lower end first").into());
+                }
+                (None, low, high)
+            }
+            None => {
+                node.allow_only(&SWITCHED_KEYS, "an input with levels")?;
+                let switched = Switched::read(scope, node, &indices, own, max_move, timing)?;
+                let (low, high) = (switched.rules.levels[0], switched.rules.levels[switched.rules.levels.len() - 1]);
+                (Some(switched), low, high)
+            }
+        };
+        let applied =
+            switched.as_ref().map_or(own.clamp(low, high), |switched| switched.rules.levels[switched.applied.level]);
+        let mut input = Input {
+            name,
+            node: node.clone(),
+            indices,
+            low,
+            high,
+            max_move,
+            switched,
+            applied,
+            pending: vec![applied; delay].into(),
+        };
+        if let Some(Switched { rules, applied, decided }) = &mut input.switched {
+            let held =
+                (0..delay).try_fold(*applied, |now, _| rules.step(now, now.level)).filter(|&now| rules.is_viable(now));
+            let message = format!("`{}` cannot keep its rules from the level that it starts at", input.name);
+            *decided =
+                held.ok_or_else(|| node.key.error(message).help("loosen `budget`, `max_switches` or `max_dwell`"))?;
+        }
+        Ok(input)
+    }
+
+    pub fn last_decided(&self) -> f64 {
+        self.pending.back().copied().unwrap_or(self.applied)
+    }
+
+    pub fn is_locked(&self) -> bool {
+        self.switched.as_ref().is_some_and(|switched| switched.rules.options(switched.decided).nth(1).is_none())
+    }
+
+    /// The value nearest to `wanted` that the rules allow next.
+    pub fn nearest_allowed(&self, wanted: f64) -> f64 {
+        let last = self.last_decided();
+        match &self.switched {
+            Some(Switched { rules, decided, .. }) => {
+                nearest(rules.options(*decided).map(|next| rules.levels[next.level]), |value| value, wanted)
+                    .unwrap_or(last)
+            }
+            None => wanted.clamp(self.low, self.high).clamp(last - self.max_move, last + self.max_move),
+        }
+    }
+
+    /// Records a decision, and moves on by one period.
+    pub fn commit(&mut self, value: f64) {
+        self.pending.push_back(value);
+        self.applied = self.pending.pop_front().unwrap_or(value);
+        if let Some(Switched { rules, applied, decided }) = &mut self.switched {
+            for (position, value) in [(applied, self.applied), (decided, value)] {
+                *position =
+                    rules.step(*position, rules.levels.partition_point(|&level| level < value)).unwrap_or(*position);
+            }
+        }
+    }
+}
+
+impl Switched {
+    fn read(
+        scope: &mut Scope,
+        node: &Node,
+        indices: &Indices,
+        own: f64,
+        max_move: f64,
+        timing: &Timing,
+    ) -> Built<Self> {
+        let written =
+            node.require("levels").map_err(|problem| problem.help("add `levels: [0, 1]` or `range: [0, 1]`"))?;
+        let mut levels: Vec<f64> =
+            written.items().iter().map(|level| scope.constant_in(level, indices)).collect::<Built<_>>()?;
+        levels.sort_by(f64::total_cmp);
+        levels.dedup();
+        if !(1..=limits::MPC_MOVES).contains(&levels.len()) || levels.iter().any(|level| !level.is_finite()) {
+            return Err(written
+                .error("these levels cannot be used")
+                .help(format!("give 1 to {} finite numbers", limits::MPC_MOVES))
+                .into());
+        }
+        let dwell = per_level(scope, node.get("dwell"), indices, &levels, timing, 0)?;
+        let max_dwell = per_level(scope, node.get("max_dwell"), indices, &levels, timing, UNLIMITED)?;
+        let (price, spare) = read_budget(scope, node, indices, &levels, timing)?;
+        let rules = Rules { levels, dwell, max_dwell, max_move, price };
+        let count = rules.levels.len();
+        for level in (0..count).filter(|&level| rules.max_dwell[level] != UNLIMITED) {
+            if rules.max_dwell[level] < rules.dwell[level].max(1)
+                || !(0..count).any(|other| other != level && rules.can_reach(level, other))
+            {
+                let message =
+                    format!("level {} cannot be left within its `max_dwell`", format::number(rules.levels[level]));
+                return Err(node
+                    .require("max_dwell")?
+                    .error(message)
+                    .help("raise it, or loosen `dwell` or `max_move`")
+                    .into());
+            }
+        }
+        let switches = match node
+            .get("max_switches")
+            .map(|most| Ok::<_, Halt>((most, scope.constant_in(most, indices)?)))
+            .transpose()?
+        {
+            Some((most, value)) if value.is_finite() => most.as_whole(value, 0, limits::ROWS as u64)? as u32,
+            _ => UNLIMITED,
+        };
+        let level = nearest(0..count, |level| rules.levels[level], own).unwrap_or(0);
+        let held = node.get("held_for").map(|held| timing.periods(scope, held, indices)).transpose()?;
+        let wait = held.map_or(0, |held| rules.dwell[level].saturating_sub(held));
+        let stay = Some(rules.max_dwell[level])
+            .filter(|&most| most != UNLIMITED)
+            .map_or(UNLIMITED, |most| most.saturating_sub(held.unwrap_or(0)));
+        let position = Position { level, wait, stay, switches, spare };
+        Ok(Switched { rules, applied: position, decided: position })
+    }
+}
+
+/// One duration for all levels, or `{LEVEL: DURATION}`.
+fn per_level(
+    scope: &mut Scope,
+    node: Option<&Node>,
+    indices: &Indices,
+    levels: &[f64],
+    timing: &Timing,
+    default: u32,
+) -> Built<Vec<u32>> {
+    let mut periods = vec![default; levels.len()];
+    let Some(node) = node else { return Ok(periods) };
+    let mut read = |scope: &mut Scope, node: &Node| match scope.constant_in(node, indices)? {
+        f64::INFINITY if default == UNLIMITED => Ok(UNLIMITED),
+        _ => timing.periods(scope, node, indices),
+    };
+    if !node.is_map() {
+        periods.fill(read(scope, node)?);
+    }
+    for (key, duration) in node.entries() {
+        let value = scope.constant_in(&Node::scalar(key, &duration.key), indices)?;
+        let unknown = || {
+            duration
+                .key
+                .error(format!("`{key}` is not a level"))
+                .suggest("", levels.iter().map(|&level| format::exact(level)))
+        };
+        periods[levels.iter().position(|level| (level - value).abs() <= 1e-9).ok_or_else(unknown)?] =
+            read(scope, duration)?;
+    }
+    Ok(periods)
+}
+
+/// Each level's price and the spare budget. The lowest level is paid for in advance, for the whole run.
+fn read_budget(
+    scope: &mut Scope,
+    node: &Node,
+    indices: &Indices,
+    levels: &[f64],
+    timing: &Timing,
+) -> Built<(Vec<i64>, i64)> {
+    let budget = node.get("budget").map_or(Ok(f64::INFINITY), |budget| scope.constant_in(budget, indices))?;
+    let dearest = (levels[levels.len() - 1] - levels[0]) * timing.period;
+    let spare = budget - levels[0] * (timing.until - timing.start);
+    let unit = spare.max(dearest).max(f64::MIN_POSITIVE) * 1e-15;
+    if budget == f64::INFINITY {
+        return Ok((vec![0; levels.len()], 0));
+    }
+    if spare < -1e6 * unit {
+        return Err(node
+            .require("budget")?
+            .error("even the lowest level would spend more than this")
+            .help("raise the budget")
+            .into());
+    }
+    let price = |level: &f64| ((level - levels[0]) * timing.period / unit).round() as i64;
+    Ok((levels.iter().map(price).collect(), (spare.max(0.0) / unit) as i64 + 1_000_000))
+}
+
+/// The variables through which a controller's inputs reach one model.
+pub struct Drive {
+    pub values: Vec<Var>,
+    pub previous: Vec<Var>,
+    active: Option<Var>,
+}
+
+impl Drive {
+    /// Unless `always`, the parameters keep their own values while the controller is not acting.
+    pub fn new(scope: &mut Scope, inputs: &[Input], always: bool) -> Built<Self> {
+        let active = (!always).then(|| scope.graph.steady_variable());
+        let mut drive = Drive { values: Vec::new(), previous: Vec::new(), active };
+        for input in inputs {
+            for (element, ..) in scope.elements(&input.name, Kind::Parameter, &input.node)? {
+                let (value, previous) = scope.drive(element, active);
+                drive.values.push(value);
+                drive.previous.push(previous);
+            }
+        }
+        Ok(drive)
+    }
+
+    /// What to set so that these values apply, or so that none do.
+    pub fn settings(&self, values: Option<&[f64]>) -> Vec<(Var, f64)> {
+        let inputs = self.values.iter().copied().zip(values.unwrap_or_default().iter().copied());
+        inputs.chain(self.active.map(|active| (active, f64::from(values.is_some())))).collect()
+    }
+}

@@ -1,0 +1,103 @@
+//! An MPC's cost and constraints as terms of one model's graph.
+
+use crate::expr::{Ast, Comparison, Graph, Id, Op, Term};
+use crate::model::{Built, Halt, Indices, Place, Scope};
+use crate::spec::Node;
+
+#[derive(Clone)]
+pub struct Constraint {
+    /// The constraint is broken by as much as this is above zero. An equality is two constraints.
+    pub gap: Id,
+    /// `None` if it is hard.
+    pub penalty: Option<f64>,
+    /// Equalities' second halves share their first half's largest violation.
+    pub joins_previous: bool,
+}
+
+pub struct Cost {
+    /// With the `move` term.
+    pub stage: Id,
+    pub terminal: Id,
+    pub constraints: Vec<Constraint>,
+}
+
+impl Cost {
+    pub fn read(scope: &mut Scope, controller: &Node) -> Built<Self> {
+        let node = controller.require("cost")?;
+        let parts = [("stage", Place::Model), ("move", Place::Move), ("terminal", Place::Model)];
+        let parts =
+            Halt::gather(parts.map(|(key, place)| scope.within(place, |scope| scope.term_or(node.get(key), 0.0))))?;
+        let constraints = Halt::gather(controller.items_of("constraints").iter().map(|node| constraint(scope, node)))?;
+        Ok(Cost { stage: scope.graph.add(parts[0], parts[1]), terminal: parts[2], constraints: constraints.concat() })
+    }
+
+    pub fn terms(&self) -> Vec<Id> {
+        self.constraints.iter().map(|constraint| constraint.gap).chain([self.stage, self.terminal]).collect()
+    }
+}
+
+fn constraint(scope: &mut Scope, node: &Node) -> Built<Vec<Constraint>> {
+    let keep = if node.is_map() { node.require("keep")? } else { node };
+    let (comparison, sides) = match keep.ast()? {
+        Ast::Compare(comparison, sides) if *comparison != Comparison::Unequal => (*comparison, sides),
+        _ => {
+            return Err(keep
+                .error("a constraint is one comparison")
+                .help("write `I <= 5e4`, and list further ones separately")
+                .into());
+        }
+    };
+    let mut constraints = Vec::new();
+    for indices in scope.free_indices(keep)? {
+        let (left, right) = (scope.part(&sides[0], keep, &indices)?, scope.part(&sides[1], keep, &indices)?);
+        let penalty = node.get("penalty").map(|penalty| soft_penalty(scope, penalty, &indices)).transpose()?;
+        let pairs = match comparison {
+            Comparison::Less | Comparison::AtMost => vec![(left, right)],
+            Comparison::Equal => vec![(left, right), (right, left)],
+            _ => vec![(right, left)],
+        };
+        let halves = pairs.into_iter().enumerate();
+        constraints.extend(halves.map(|(half, (a, b))| Constraint {
+            gap: scope.graph.sub(a, b),
+            penalty,
+            joins_previous: half > 0,
+        }));
+    }
+    Ok(constraints)
+}
+
+fn soft_penalty(scope: &mut Scope, node: &Node, indices: &Indices) -> Built<f64> {
+    match scope.non_negative_or(Some(node), indices, 0.0)? {
+        f64::INFINITY => {
+            Err(node.error("a penalty must be finite").help("leave it out to make the constraint hard").into())
+        }
+        penalty => Ok(penalty),
+    }
+}
+
+/// A cost as a smooth part plus weighted maxima of pairs, which is how a gradient method can handle `abs` and `max`.
+pub struct Lifted {
+    pub smooth: Id,
+    pub kinks: Vec<(f64, [Id; 2])>,
+}
+
+impl Lifted {
+    pub fn new(graph: &mut Graph, cost: Id) -> Self {
+        let (mut smooth, mut kinks, mut open) = (Vec::new(), Vec::new(), vec![(1.0, cost)]);
+        while let Some((weight, id)) = open.pop() {
+            let number = |id: Id| graph.value(id).filter(|number| number.is_finite() && *number != 0.0);
+            match graph.term(id) {
+                // A term that is shared by many sums could otherwise be written out exponentially often.
+                _ if smooth.len() > 10_000 => smooth.push(graph.with(Op::Mul, id, weight)),
+                Term::Binary(Op::Add, a, b) => open.extend([(weight, a), (weight, b)]),
+                Term::Binary(Op::Sub, a, b) => open.extend([(weight, a), (-weight, b)]),
+                Term::Binary(Op::Mul, a, b) if let Some(factor) = number(b) => open.push((weight * factor, a)),
+                Term::Binary(Op::Div, a, b) if let Some(divisor) = number(b) => open.push((weight / divisor, a)),
+                Term::Unary(Op::Abs, a) if weight > 0.0 => kinks.push((weight, [a, graph.unary(Op::Neg, a)])),
+                Term::Binary(Op::Max, a, b) if weight > 0.0 => kinks.push((weight, [a, b])),
+                _ => smooth.push(graph.with(Op::Mul, id, weight)),
+            }
+        }
+        Lifted { smooth: graph.sum(&smooth), kinks }
+    }
+}

@@ -1,0 +1,97 @@
+//! `type: pid`, in positional form with anti-windup or in incremental form.
+
+use super::input::Input;
+use super::model::{Formulas, View};
+use super::{Controller, Decision};
+use crate::model::{Built, Halt, Scope};
+use crate::spec::Node;
+
+/// What a loop remembers of the decision before.
+#[derive(Clone, Copy)]
+struct Memory {
+    measured: f64,
+    errors: [f64; 2],
+    command: f64,
+    integral: f64,
+}
+
+/// One loop for each stratum of the input.
+pub struct Pid {
+    formulas: Formulas,
+    period: f64,
+    incremental: bool,
+    memories: Vec<Option<Memory>>,
+}
+
+impl Pid {
+    pub fn new(scope: Scope, node: &Node, inputs: &[Input], period: f64) -> Built<Self> {
+        if let Some((_, second)) = node.entries_of("inputs").nth(1) {
+            return Err(second.key.error("a PID drives one input").help("remove this one, or use `type: rule`").into());
+        }
+        let (measure, setpoint, gains) = (node.require("measure")?, node.require("setpoint")?, node.require("gains")?);
+        let terms = [
+            Some(measure),
+            Some(setpoint),
+            gains.get("kp"),
+            gains.get("ki"),
+            gains.get("kd"),
+            node.get("lead"),
+            node.get("bias"),
+        ];
+        let formulas = Formulas::new(scope, inputs, |scope| {
+            let all = inputs.iter().flat_map(|input| terms.map(|term| (term, &input.indices)));
+            Halt::gather(all.map(|(term, indices)| match term {
+                Some(term) => scope.indexed(term, indices),
+                None => Ok(scope.graph.constant(0.0)),
+            }))
+        })?;
+        Ok(Pid {
+            formulas,
+            period,
+            incremental: node.text_of("form") == Some("incremental"),
+            memories: vec![None; inputs.len()],
+        })
+    }
+
+    fn command(
+        &self,
+        input: &Input,
+        past: Option<Memory>,
+        [measured, setpoint, kp, ki, kd, lead, bias]: [f64; 7],
+    ) -> Memory {
+        let error = setpoint - measured - lead * past.map_or(0.0, |past| measured - past.measured);
+        let [last, before] = past.map_or([error; 2], |past| past.errors);
+        let (gi, gd, integral) = (ki * self.period, kd / self.period, past.map_or(bias, |past| past.integral));
+        let command = match past.filter(|_| self.incremental) {
+            Some(past) => {
+                past.command.clamp(input.low, input.high)
+                    + kp * (error - last)
+                    + gi * last
+                    + gd * (error - 2.0 * last + before)
+            }
+            None => kp * error + integral + gd * (error - last),
+        };
+        let winds_up = (command > input.high && gi * error > 0.0) || (command < input.low && gi * error < 0.0);
+        Memory {
+            measured,
+            errors: [error, last],
+            command,
+            integral: if winds_up { integral } else { integral + gi * error },
+        }
+    }
+}
+
+impl Controller for Pid {
+    fn reads_states(&self) -> bool {
+        self.formulas.reads_states()
+    }
+
+    fn decide(&mut self, view: &View) -> Built<Decision> {
+        let values = self.formulas.evaluate(view, |input| input.applied)?;
+        let loops = view.inputs.iter().zip(&self.memories).zip(values.as_chunks().0);
+        let memories: Vec<Memory> = loops.map(|((input, &past), &terms)| self.command(input, past, terms)).collect();
+        let commands: Vec<f64> = memories.iter().map(|memory| memory.command).collect();
+        self.memories = memories.into_iter().map(Some).collect();
+        Ok(Decision::nearest(view.inputs, &commands))
+    }
+}

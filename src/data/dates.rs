@@ -1,0 +1,94 @@
+//! Dates as people write them.
+
+use chrono::NaiveDate;
+
+use crate::format;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Order {
+    DayFirst,
+    MonthFirst,
+}
+
+/// How the months begin in English, Portuguese, Spanish, French, German and Italian.
+const MONTHS: [&[&str]; 12] = [
+    &["jan", "ene", "gen"],
+    &["feb", "fev", "fév"],
+    &["mar", "mär", "mrz"],
+    &["apr", "abr", "avr"],
+    &["may", "mai", "mag"],
+    &["jun", "juin", "giu"],
+    &["jul", "juil", "lug"],
+    &["aug", "ago", "aoû", "aou"],
+    &["sep", "set"],
+    &["oct", "out", "okt", "ott"],
+    &["nov"],
+    &["dec", "dez", "dic", "déc"],
+];
+
+/// A date whose order may still be open.
+#[derive(Clone, Copy, Debug)]
+pub struct Spelled {
+    year: i32,
+    /// Month and day if `settled`; else as written.
+    parts: [u32; 2],
+    settled: bool,
+    pub time_of_day: f64,
+}
+
+impl Spelled {
+    /// Days since 1970-01-01.
+    pub fn day(&self, order: Order) -> Option<f64> {
+        let [first, second] = self.parts;
+        let (month, day) = if self.settled || order == Order::MonthFirst { (first, second) } else { (second, first) };
+        NaiveDate::from_ymd_opt(self.year, month, day).map(format::day_number)
+    }
+}
+
+/// The share of the day in `17:30`, `5:30:00 PM` or `17:30:00.0+01:00`. The zone is ignored: the date is as written.
+fn time_of_day(clock: &str) -> Option<f64> {
+    let digits = clock.split(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').next()?;
+    let parts: Vec<f64> = digits.split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
+    let lower = clock.to_lowercase();
+    let hours = match () {
+        () if lower.contains("pm") => parts[0] % 12.0 + 12.0,
+        () if lower.contains("am") => parts[0] % 12.0,
+        () => parts[0],
+    };
+    let share = hours / 24.0 + parts.get(1)? / 1440.0 + parts.get(2).unwrap_or(&0.0) / 86_400.0;
+    (share < 1.0).then_some(share)
+}
+
+pub fn split(cell: &str) -> Option<Spelled> {
+    let (date, time_of_day) = match cell.find(':') {
+        Some(colon) => {
+            let date = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+            (date.trim_end_matches(['T', ' ', ',']), time_of_day(&cell[date.len()..])?)
+        }
+        None => (cell, 0.0),
+    };
+    let date = date.to_lowercase();
+    let words: Vec<&str> = date.split(['-', '/', '.', ' ', ',']).filter(|word| !["", "de"].contains(word)).collect();
+    let number = |word: &str| word.parse::<u32>().ok().filter(|_| word.len() <= 2);
+    let named = |word: &str| {
+        MONTHS.iter().position(|starts| starts.iter().any(|start| word.starts_with(start))).map(|at| at as u32 + 1)
+    };
+    let year = |word: &str| match (word.len(), word.parse::<i32>().ok()?) {
+        (4, year) => Some(year),
+        (2, year) => Some(year + if year < 70 { 2000 } else { 1900 }),
+        _ => None,
+    };
+    let (year, parts, settled) = match words[..] {
+        [all] if all.len() == 8 && all.is_ascii() => {
+            (year(&all[..4])?, [number(&all[4..6])?, number(&all[6..])?], true)
+        }
+        [a, b, c] if named(a).is_some() => (year(c)?, [named(a)?, number(b)?], true),
+        [a, b, c] if a.len() == 4 => (year(a)?, [number(b).or_else(|| named(b))?, number(c)?], true),
+        [a, b, c] if named(b).is_some() => (year(c)?, [named(b)?, number(a)?], true),
+        // In 20-03-05 the year could as well come first.
+        [_, _, c] if c.len() == 2 && date.contains('-') => return None,
+        [a, b, c] => (year(c)?, [number(a)?, number(b)?], false),
+        _ => return None,
+    };
+    Some(Spelled { year, parts, settled, time_of_day })
+}

@@ -1,0 +1,162 @@
+//! A file → the cells of the wanted columns. Finds the delimiter and the header by looking for those columns.
+
+use std::sync::Arc;
+
+use super::parquet;
+use crate::error::{Checked, Diagnostic, Origin, Source};
+use crate::limits;
+use crate::spec::{Files, Node, decode, path_of, tidy};
+
+pub const DELIMITERS: [u8; 4] = *b",;\t|";
+/// The header is among the first rows.
+const TITLE_ROWS: usize = 100;
+
+/// Many short texts in one allocation.
+#[derive(Default)]
+pub struct Cells {
+    text: String,
+    ends: Vec<u32>,
+}
+
+impl Cells {
+    pub fn push(&mut self, cell: &str) {
+        self.text += cell.trim();
+        self.ends.push(self.text.len() as u32);
+    }
+
+    pub fn get(&self, row: usize) -> &str {
+        let start = row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.text[start as usize..self.ends[row] as usize]
+    }
+}
+
+pub struct Table {
+    pub source: Arc<Source>,
+    /// The line of each row; for Parquet, its number.
+    pub lines: Vec<usize>,
+    /// In the order asked for.
+    pub columns: Vec<Cells>,
+    /// Numbers were stored as numbers, so their spelling is not in doubt.
+    pub typed: bool,
+    /// Lines of text below the last row.
+    pub notes: Vec<usize>,
+}
+
+/// A column's header as the spec writes it, and where.
+pub type Wanted<'a> = (&'a str, &'a Origin);
+
+/// Headers and labels compare without case or padding.
+pub fn plain(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+}
+
+/// The position of each wanted column. An exact spelling wins over one that differs in case.
+pub fn locate(headers: &[&str], wanted: &[Wanted], file: &str) -> Checked<Vec<usize>> {
+    let find = |&(name, origin): &Wanted| {
+        let among =
+            |same: &dyn Fn(&str) -> bool| (0..headers.len()).filter(|&at| same(headers[at])).collect::<Vec<_>>();
+        let exact = among(&|header| header.trim() == name);
+        match if exact.is_empty() { among(&|header| plain(header) == plain(name)) } else { exact }[..] {
+            [position] => Ok(position),
+            [] => Err(origin
+                .error(format!("{file} has no column `{name}`"))
+                .suggest(name, headers.iter().map(|header| header.trim()))),
+            _ => Err(origin.error(format!("{file} has more than one column `{name}`")).help("rename one in the file")),
+        }
+    };
+    wanted.iter().map(find).collect()
+}
+
+/// Each row that is not blank, with its line.
+pub fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (usize, csv::StringRecord)> {
+    let reader =
+        csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    let numbered = |record: csv::StringRecord| {
+        // A record's position lies before the empty lines that precede it.
+        let (byte, line) = record.position().map_or((0, 1), |at| (at.byte() as usize, at.line() as usize));
+        (line + text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count(), record)
+    };
+    reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.trim().is_empty())).map(numbered)
+}
+
+pub fn too_many_rows(file: &Node) -> Diagnostic {
+    file.error(format!("the table has more than {} rows", limits::DATA_ROWS)).help("keep only the rows that are needed")
+}
+
+pub fn text_source(file: &Node, bytes: &[u8]) -> Checked<Arc<Source>> {
+    if bytes.starts_with(b"PK\x03\x04")
+        || bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0])
+        || bytes.starts_with(&[0x1f, 0x8b])
+    {
+        return Err(file
+            .error("this is a workbook or an archive, not a table")
+            .help("unpack it, or save the sheet as CSV"));
+    }
+    Ok(Source::new(tidy(&path_of(file)).display().to_string(), "", decode(bytes)))
+}
+
+impl Table {
+    pub fn read(files: &Files, file: &Node, wanted: &[Wanted]) -> Checked<Table> {
+        let bytes = files.read_table(file, limits::DATA_BYTES)?;
+        if bytes.starts_with(b"PAR1") {
+            return parquet::read(&bytes, file, wanted);
+        }
+        if bytes.iter().filter(|&&byte| byte == b'\n').count() > 2 * limits::DATA_ROWS {
+            return Err(too_many_rows(file));
+        }
+        let source = text_source(file, &bytes)?;
+        let empty = || file.error(format!("{} is empty", source.name)).help("it needs a header and rows");
+        let (delimiter, skipped, header) = find_header(&source.text, wanted).ok_or_else(empty)?;
+        let positions = locate(&header.iter().collect::<Vec<_>>(), wanted, &source.name)?;
+        let columns = positions.iter().map(|_| Cells::default()).collect();
+        let mut table = Table { source: source.clone(), lines: Vec::new(), columns, typed: false, notes: Vec::new() };
+        for (line, record) in records(&source.text, delimiter).skip(skipped + 1) {
+            let problem = |message: String| Origin::at(&source, line, 0).error(message);
+            if is_note(&record) {
+                table.notes.push(line);
+                continue;
+            }
+            if let Some(&note) = table.notes.first() {
+                let problem = Origin::at(&source, note, 0).error("text stands between the rows");
+                return Err(problem.help("remove the line, or keep one table in a file"));
+            }
+            if record.iter().skip(header.len()).any(|cell| !cell.trim().is_empty()) {
+                let message = format!("this row has {} cells, but the header has {}", record.len(), header.len());
+                return Err(problem(message).help(format!("put cells that hold `{}` in quotes", delimiter as char)));
+            }
+            if record.len() < header.len() && record.iter().any(|cell| cell.contains('\n')) {
+                return Err(problem("a quote opens here and swallows the rows below".into()).help("close the quote"));
+            }
+            if table.lines.len() == limits::DATA_ROWS {
+                return Err(too_many_rows(file));
+            }
+            table.lines.push(line);
+            table.columns.iter_mut().zip(&positions).for_each(|(cells, &at)| cells.push(record.get(at).unwrap_or("")));
+        }
+        Ok(table)
+    }
+
+    pub fn error(&self, row: usize, message: impl Into<String>) -> Diagnostic {
+        Origin::at(&self.source, self.lines[row], 0).error(message)
+    }
+}
+
+/// A line such as `Source: Ministry of Health`.
+fn is_note(record: &csv::StringRecord) -> bool {
+    let mut cells = record.iter().map(str::trim).filter(|cell| !cell.is_empty());
+    let is_prose = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit()) && super::dates::split(cell).is_none();
+    cells.next().is_some_and(|cell| is_prose(cell) && cell.contains(char::is_alphabetic)) && cells.next().is_none()
+}
+
+/// The delimiter and row with the most wanted columns, or else the most columns.
+fn find_header(text: &str, wanted: &[Wanted]) -> Option<(u8, usize, csv::StringRecord)> {
+    let names: Vec<String> = wanted.iter().map(|(name, _)| plain(name)).collect();
+    let start = &text[..text.floor_char_boundary(1 << 20)];
+    let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
+        records(start, delimiter).take(TITLE_ROWS).enumerate().map(move |(row, (_, record))| (delimiter, row, record))
+    });
+    candidates.min_by_key(|(_, row, record)| {
+        let found = record.iter().filter(|cell| names.contains(&plain(cell))).count();
+        (std::cmp::Reverse((found, record.iter().filter(|cell| !cell.trim().is_empty()).count())), *row)
+    })
+}

@@ -1,0 +1,193 @@
+//! One estimation: its starts, its optimum, and how well the data determine it.
+
+use argmin::core::{CostFunction, Error, Executor, State};
+use argmin::solver::brent::BrentOpt;
+
+use super::loss::Loss;
+use super::marquardt::{Bounds, minimise, natural};
+use super::problem::Problem;
+use crate::linalg::{Matrix, svd};
+use crate::model::{Built, Indices, Kind, Scope};
+use crate::spec::Node;
+
+/// Directions this much flatter than the steepest, in the Jacobian with unit columns, are not determined.
+const INSEPARABLE: f64 = 1e-3;
+
+#[derive(Clone, Debug)]
+pub struct Unknown {
+    pub name: String,
+    pub bounds: Bounds,
+    pub start: f64,
+}
+
+impl Unknown {
+    /// Reads an `estimate` block.
+    pub fn read_all(scope: &mut Scope, block: &Node) -> Built<Vec<Unknown>> {
+        let mut unknowns = Vec::new();
+        for (key, node) in block.entries() {
+            for (_, name, indices) in scope.elements(key, Kind::Parameter, node)? {
+                unknowns.push(Unknown::read(scope, name, node, &indices)?);
+            }
+        }
+        if unknowns.is_empty() {
+            return Err(block.error("there is nothing to estimate").help("write PARAMETER: [LOW, HIGH]").into());
+        }
+        Ok(unknowns)
+    }
+
+    /// A parameter fixed by equal bounds is not pressed against either.
+    pub fn is_at_bound(&self, value: f64) -> bool {
+        let [low, high] = self.bounds;
+        low < high && (value - low).min(high - value) <= 1e-9 * (high - low)
+    }
+
+    fn read(scope: &mut Scope, name: String, node: &Node, indices: &Indices) -> Built<Self> {
+        let start = node.get("start").map(|start| scope.constant_in(start, indices)).transpose()?;
+        let written = if node.is_map() { node.require("bounds")? } else { node };
+        scope.locals = start.map(|start| ("start", start)).into_iter().collect();
+        let [low, high] = written.pair("[LOW, HIGH]")?.map(|bound| scope.constant_in(bound, indices));
+        scope.locals.clear();
+        let (low, high) = (low?, high?);
+        let start = start.unwrap_or(low + 0.5 * (high - low));
+        if !(low <= start && start <= high && (high - low).is_finite()) {
+            let [low, high, start] = [low, high, start].map(crate::format::number);
+            let problem = written.error(format!("`{name}` would start at {start}, between {low} and {high}"));
+            return Err(problem.help("bounds must be finite, the lower first, with the start between them").into());
+        }
+        Ok(Unknown { name, bounds: [low, high], start })
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub loss: Loss,
+    /// Also estimate the negative binomial's dispersion.
+    pub free_dispersion: bool,
+    pub starts: u64,
+    pub seed: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Estimate {
+    pub values: Vec<f64>,
+    /// NaN in the rows and columns of parameters that are fixed or not determined at all.
+    pub covariance: Matrix,
+    pub objective: f64,
+    pub dispersion: Option<f64>,
+    /// Positions of parameters that the data cannot separate.
+    pub inseparable: Vec<usize>,
+    pub converged: bool,
+    /// The fitted value of each observation.
+    pub modelled: Vec<f64>,
+}
+
+/// The given start, then Roberts' additive sequence, which spreads any number of points evenly in any dimension.
+fn starts(unknowns: &[Unknown], settings: Settings) -> Matrix {
+    let root = (0..64).fold(2.0, |root, _| libm::pow(1.0 + root, 1.0 / (unknowns.len() + 1) as f64));
+    let given = |&Unknown { bounds: [low, high], start, .. }: &Unknown| {
+        if high > low { (start - low) / (high - low) } else { 0.0 }
+    };
+    let spread = |index: u64| {
+        let position = (settings.seed * 1000 + index) as f64;
+        (1..=unknowns.len()).map(|power| (0.5 + position / libm::pow(root, power as f64)).fract()).collect()
+    };
+    [unknowns.iter().map(given).collect()].into_iter().chain((1..settings.starts).map(spread)).collect()
+}
+
+struct Likelihood<'a>(&'a Problem, &'a [f64]);
+
+impl Likelihood<'_> {
+    fn objective(&self, loss: Loss) -> f64 {
+        let weighted = self.0.observations.iter().zip(self.1).map(|(observation, &model)| {
+            self.0.targets[observation.target].weight
+                * (loss.misfit(model, observation.value).cost + loss.offset(observation.value))
+        });
+        weighted.sum()
+    }
+
+    fn best_dispersion(self) -> Option<f64> {
+        let search = Executor::new(self, BrentOpt::new(-7.0, 16.0)).configure(|state| state.max_iters(100));
+        search.run().ok()?.state.get_best_param().map(|&logarithm| libm::exp(logarithm))
+    }
+}
+
+impl CostFunction for Likelihood<'_> {
+    type Param = f64;
+    type Output = f64;
+
+    fn cost(&self, log_dispersion: &f64) -> Result<f64, Error> {
+        Ok(self.objective(Loss::NegativeBinomial(libm::exp(*log_dispersion))))
+    }
+}
+
+impl Estimate {
+    /// `None` if the model cannot be simulated from any start.
+    pub fn find(problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Self> {
+        let bounds: Vec<Bounds> = unknowns.iter().map(|unknown| unknown.bounds).collect();
+        let mut loss = settings.loss;
+        let (mut best, mut converged) = minimise(problem, &bounds, loss, starts(unknowns, settings))?;
+        let mut dispersion = None;
+        // The mean and the dispersion are nearly orthogonal, so taking turns settles in a few rounds.
+        for _ in 0..if settings.free_dispersion { 20 } else { 0 } {
+            let next = Likelihood(problem, &best.modelled).best_dispersion()?;
+            loss = Loss::NegativeBinomial(next);
+            (best, converged) = minimise(problem, &bounds, loss, vec![best.point])?;
+            if dispersion.replace(next).is_some_and(|last: f64| (next / last - 1.0).abs() < 1e-6) {
+                break;
+            }
+        }
+        let free: Vec<usize> = (0..bounds.len()).filter(|&at| bounds[at][1] > bounds[at][0]).collect();
+        let weighted =
+            problem.observations.iter().filter(|observation| problem.targets[observation.target].weight > 0.0).count();
+        let variance = match weighted.checked_sub(free.len()) {
+            _ if loss.is_likelihood() => 1.0,
+            Some(spare @ 1..) => 2.0 * best.cost / spare as f64,
+            _ => f64::NAN,
+        };
+        let (mut covariance, inseparable) = invert(&best.curvature, &free);
+        for (row, values) in covariance.iter_mut().enumerate() {
+            let width = |at: usize| bounds[at][1] - bounds[at][0];
+            values.iter_mut().enumerate().for_each(|(column, value)| *value *= variance * width(row) * width(column));
+        }
+        Some(Estimate {
+            values: best.point.iter().zip(&bounds).map(|(&share, &bounds)| natural(share, bounds)).collect(),
+            objective: Likelihood(problem, &best.modelled).objective(loss),
+            modelled: best.modelled,
+            covariance,
+            dispersion,
+            inseparable,
+            converged,
+        })
+    }
+
+    pub fn std_error(&self, at: usize) -> f64 {
+        self.covariance.get(at).map_or(f64::NAN, |row| row[at].sqrt())
+    }
+}
+
+/// The inverse of the curvature among the free parameters, and those that take part in a flat direction.
+fn invert(curvature: &Matrix, free: &[usize]) -> (Matrix, Vec<usize>) {
+    let scale = |at: usize| curvature[at][at].sqrt().max(f64::MIN_POSITIVE.sqrt());
+    let parts = svd(free
+        .iter()
+        .map(|&row| free.iter().map(|&column| curvature[row][column] / scale(row) / scale(column)).collect())
+        .collect());
+    let steepest = parts.iter().map(|part| part.value).fold(0.0, f64::max);
+    let involved = |slot: usize, flatness: f64| {
+        parts.iter().any(|part| part.value <= flatness * steepest && part.right[slot].abs() > 0.05)
+    };
+    let mut inverse = vec![vec![f64::NAN; curvature.len()]; curvature.len()];
+    let determined = || (0..free.len()).filter(|&slot| !involved(slot, 1e-14));
+    for (a, b) in determined().flat_map(|a| determined().map(move |b| (a, b))) {
+        let sum: f64 = parts
+            .iter()
+            .filter(|part| part.value > 1e-14 * steepest)
+            .map(|part| part.right[a] * part.right[b] / part.value)
+            .sum();
+        inverse[free[a]][free[b]] = sum / scale(free[a]) / scale(free[b]);
+    }
+    (
+        inverse,
+        (0..free.len()).filter(|&slot| involved(slot, INSEPARABLE * INSEPARABLE)).map(|slot| free[slot]).collect(),
+    )
+}

@@ -1,0 +1,84 @@
+//! How far a modelled value is from an observed one.
+
+use libm::{lgamma, log, log1p};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Loss {
+    Squares,
+    Log1p,
+    Poisson,
+    /// With variance μ + μ²/k.
+    NegativeBinomial(f64),
+}
+
+/// A cost with its slope in the modelled value, and the expected curvature that Gauss–Newton uses.
+pub struct Misfit {
+    pub cost: f64,
+    pub slope: f64,
+    pub curvature: f64,
+}
+
+/// A model that predicts nothing where something was counted is very wrong, but still has a direction to move in.
+const LEAST_MEAN: f64 = 1e-12;
+
+fn x_log_ratio(x: f64, numerator: f64, denominator: f64) -> f64 {
+    if x == 0.0 { 0.0 } else { x * log1p((numerator - denominator) / denominator) }
+}
+
+impl Loss {
+    /// The dispersion of the negative binomial is a first guess.
+    pub fn named(name: Option<&str>) -> Self {
+        match name {
+            Some("log1p") => Loss::Log1p,
+            Some("poisson") => Loss::Poisson,
+            Some("negative_binomial") => Loss::NegativeBinomial(10.0),
+            _ => Loss::Squares,
+        }
+    }
+
+    /// A likelihood knows its own variance; for the others it is estimated from the residuals.
+    pub fn is_likelihood(self) -> bool {
+        matches!(self, Loss::Poisson | Loss::NegativeBinomial(_))
+    }
+
+    pub fn accepts(self, data: f64) -> bool {
+        match self {
+            Loss::Squares => data.is_finite(),
+            Loss::Log1p => data > -1.0 && data.is_finite(),
+            _ => data >= 0.0 && data.is_finite(),
+        }
+    }
+
+    /// For the likelihoods the cost is half the deviance, which is zero at a perfect fit and so keeps its precision.
+    pub fn misfit(self, model: f64, data: f64) -> Misfit {
+        let mean = if model < LEAST_MEAN { LEAST_MEAN } else { model };
+        let scored = |cost, variance: f64| Misfit { cost, slope: (mean - data) / variance, curvature: 1.0 / variance };
+        let squared = |residual: f64, gain: f64| Misfit {
+            cost: 0.5 * residual * residual,
+            slope: residual * gain,
+            curvature: gain * gain,
+        };
+        match self {
+            Loss::Squares => squared(model - data, 1.0),
+            Loss::Log1p => squared(log((1.0 + model) / (1.0 + data)), 1.0 / (1.0 + model)),
+            Loss::Poisson => scored(x_log_ratio(data, data, mean) + (mean - data), mean),
+            Loss::NegativeBinomial(k) => scored(
+                x_log_ratio(data, data, mean) - x_log_ratio(data + k, data + k, mean + k),
+                mean + mean * mean / k,
+            ),
+        }
+    }
+
+    /// What turns the cost into the reported objective: for a likelihood, its negative logarithm.
+    pub fn offset(self, data: f64) -> f64 {
+        match self {
+            Loss::Squares | Loss::Log1p => 0.0,
+            Loss::Poisson => data - x_log_ratio(data, data, 1.0) + lgamma(data + 1.0),
+            Loss::NegativeBinomial(k) => {
+                lgamma(k) + lgamma(data + 1.0) - lgamma(data + k)
+                    + x_log_ratio(k, data + k, k)
+                    + x_log_ratio(data, data + k, data)
+            }
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! Levenberg–Marquardt within bounds, as an argmin solver.
+//!
+//! All starts advance together, so their trial points and the perturbations for their Jacobians fill the lanes of one
+//! simulation. The damping follows Nielsen (1999).
+
+use std::cell::RefCell;
+
+use argmin::core::{Error, Executor, IterState, Operator, Solver, State, TerminationReason, TerminationStatus};
+
+use super::loss::Loss;
+use super::problem::Problem;
+use crate::linalg::{Cholesky, Matrix, add_scaled, dot};
+
+const MAX_ITERATIONS: u64 = 500;
+/// Starts this close, as a share of the bounds, are in the same valley.
+const SAME_POINT: f64 = 1e-4;
+
+/// The cost near a point. Everything is in shares of the bounds' widths, so a fixed parameter has no slope.
+#[derive(Clone)]
+pub struct Quadratic {
+    pub point: Vec<f64>,
+    pub cost: f64,
+    gradient: Vec<f64>,
+    pub curvature: Matrix,
+    pub modelled: Vec<f64>,
+}
+
+/// A low and a high bound.
+pub type Bounds = [f64; 2];
+
+pub fn natural(share: f64, [low, high]: Bounds) -> f64 {
+    if share >= 1.0 { high } else { low + share * (high - low) }
+}
+
+struct Objective<'a> {
+    problem: RefCell<&'a mut Problem>,
+    bounds: &'a [Bounds],
+    loss: Loss,
+}
+
+impl Objective<'_> {
+    /// The point, and then a point below and one above it in each parameter, within the bounds.
+    fn stencil(&self, shares: &[f64]) -> Matrix {
+        let centre: Vec<f64> = shares.iter().zip(self.bounds).map(|(&share, &bounds)| natural(share, bounds)).collect();
+        let mut points = vec![centre.clone()];
+        for (at, &[low, high]) in self.bounds.iter().enumerate() {
+            let step = 4e-6 * centre[at].abs().max(1e-4 * (high - low));
+            for value in [(centre[at] - step).max(low), (centre[at] + step).min(high)] {
+                points.push(centre.clone());
+                points.last_mut().into_iter().for_each(|point| point[at] = value);
+            }
+        }
+        points
+    }
+
+    fn quadratic(&self, problem: &Problem, point: &[f64], stencil: &[Vec<f64>], predictions: &[Vec<f64>]) -> Quadratic {
+        let size = point.len();
+        let scales: Vec<f64> = (0..size)
+            .map(|at| {
+                let distance = stencil[2 * at + 2][at] - stencil[2 * at + 1][at];
+                if distance > 0.0 { (self.bounds[at][1] - self.bounds[at][0]) / distance } else { 0.0 }
+            })
+            .collect();
+        let (mut cost, mut gradient, mut curvature) = (0.0, vec![0.0; size], vec![vec![0.0; size]; size]);
+        let mut slopes = vec![0.0; size];
+        for (index, observation) in problem.observations.iter().enumerate() {
+            let (misfit, weight) = (
+                self.loss.misfit(predictions[0][index], observation.value),
+                problem.targets[observation.target].weight,
+            );
+            (0..size).for_each(|at| {
+                slopes[at] = (predictions[2 * at + 2][index] - predictions[2 * at + 1][index]) * scales[at]
+            });
+            cost += weight * misfit.cost;
+            add_scaled(&mut gradient, weight * misfit.slope, &slopes);
+            curvature
+                .iter_mut()
+                .zip(&slopes)
+                .for_each(|(row, slope)| add_scaled(row, weight * misfit.curvature * slope, &slopes));
+        }
+        let usable = curvature.iter().flatten().chain(&gradient).chain([&cost]).all(|value| value.is_finite());
+        Quadratic {
+            point: point.to_vec(),
+            cost: if usable { cost } else { f64::INFINITY },
+            gradient,
+            curvature,
+            modelled: predictions[0].clone(),
+        }
+    }
+}
+
+impl Operator for Objective<'_> {
+    type Param = Matrix;
+    type Output = Vec<Quadratic>;
+
+    fn apply(&self, points: &Matrix) -> Result<Vec<Quadratic>, Error> {
+        let stencils: Matrix = points.iter().flat_map(|point| self.stencil(point)).collect();
+        let mut problem = self.problem.borrow_mut();
+        let predictions = problem.predict(&stencils);
+        let size = 2 * self.bounds.len() + 1;
+        let parts = points.iter().zip(stencils.chunks(size).zip(predictions.chunks(size)));
+        Ok(parts.map(|(point, (stencil, predictions))| self.quadratic(&problem, point, stencil, predictions)).collect())
+    }
+}
+
+struct Descent {
+    at: Quadratic,
+    damping: f64,
+    growth: f64,
+    finished: bool,
+}
+
+impl Descent {
+    /// The damped step. A parameter that would cross a bound is held there, and the rest are solved for again.
+    fn step(&self) -> Option<Vec<f64>> {
+        let Quadratic { point, gradient, curvature, .. } = &self.at;
+        let pressed = |at: usize| (point[at] <= 0.0 && gradient[at] > 0.0) || (point[at] >= 1.0 && gradient[at] < 0.0);
+        let mut free: Vec<usize> = (0..point.len()).filter(|&at| curvature[at][at] > 0.0 && !pressed(at)).collect();
+        let mut step = vec![0.0; point.len()];
+        loop {
+            let damped = |row: usize, column: usize| {
+                curvature[row][column] * if row == column { 1.0 + self.damping } else { 1.0 }
+            };
+            let matrix = free.iter().map(|&row| free.iter().map(|&column| damped(row, column)).collect()).collect();
+            let right: Vec<f64> = free.iter().map(|&at| -gradient[at] - dot(&curvature[at], &step)).collect();
+            let solution = Cholesky::new(&matrix)?.solve(&right);
+            let room = |slot: usize| f64::from(solution[slot] > 0.0) - point[free[slot]];
+            let reach = |slot: usize| if solution[slot] == 0.0 { f64::INFINITY } else { room(slot) / solution[slot] };
+            match (0..free.len()).filter(|&slot| reach(slot) < 1.0).min_by(|&a, &b| reach(a).total_cmp(&reach(b))) {
+                Some(slot) => {
+                    step[free[slot]] = room(slot);
+                    free.remove(slot);
+                }
+                None => {
+                    free.iter().zip(solution).for_each(|(&at, value)| step[at] = value);
+                    return Some(step);
+                }
+            }
+        }
+    }
+
+    /// The next point to try with the gain that it promises, or `None` when there is nothing left to gain.
+    fn propose(&mut self) -> Option<(Vec<f64>, f64)> {
+        while !self.finished {
+            let Some(step) = self.step() else {
+                self.reject();
+                continue;
+            };
+            let bent: Vec<f64> = self.at.curvature.iter().map(|row| dot(row, &step)).collect();
+            let promised = -dot(&self.at.gradient, &step) - 0.5 * dot(&step, &bent);
+            if promised < 0.0 {
+                self.reject();
+            } else if promised <= 1e-16 * self.at.cost || step.iter().all(|step| step.abs() < 1e-14) {
+                self.finished = true;
+            } else {
+                return Some((
+                    self.at.point.iter().zip(step).map(|(share, step)| (share + step).clamp(0.0, 1.0)).collect(),
+                    promised,
+                ));
+            }
+        }
+        None
+    }
+
+    fn reject(&mut self) {
+        (self.damping, self.growth) = ((self.damping * self.growth).max(1e-8), 2.0 * self.growth);
+        self.finished |= self.damping > 1e16;
+    }
+
+    fn judge(&mut self, trial: Quadratic, promised: f64) {
+        let gained = self.at.cost - trial.cost;
+        if gained > 0.0 {
+            let agreement = 2.0 * gained / promised - 1.0;
+            self.damping *= (1.0 - agreement * agreement * agreement).max(0.1);
+            (self.at, self.growth) = (trial, 2.0);
+        } else {
+            // So small a gain is lost in the cost's round-off.
+            self.finished |= promised < 1e-13 * self.at.cost;
+            self.reject();
+        }
+    }
+}
+
+struct LevenbergMarquardt {
+    starts: Matrix,
+    descents: Vec<Descent>,
+}
+
+type Progress = IterState<Vec<f64>, (), (), (), (), f64>;
+
+impl LevenbergMarquardt {
+    fn best(&self) -> Option<&Quadratic> {
+        self.descents.iter().map(|descent| &descent.at).min_by(|a, b| a.cost.total_cmp(&b.cost))
+    }
+
+    fn report(&self, state: Progress) -> Result<(Progress, Option<argmin::core::KV>), Error> {
+        Ok((self.best().into_iter().fold(state, |state, best| state.param(best.point.clone()).cost(best.cost)), None))
+    }
+}
+
+impl<'a> Solver<Objective<'a>, Progress> for LevenbergMarquardt {
+    fn name(&self) -> &str {
+        "bounded Levenberg-Marquardt"
+    }
+
+    fn init(
+        &mut self,
+        problem: &mut argmin::core::Problem<Objective<'a>>,
+        state: Progress,
+    ) -> Result<(Progress, Option<argmin::core::KV>), Error> {
+        let usable = problem.apply(&self.starts)?.into_iter().filter(|start| start.cost.is_finite());
+        self.descents = usable.map(|at| Descent { at, damping: 1e-2, growth: 2.0, finished: false }).collect();
+        self.report(state)
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut argmin::core::Problem<Objective<'a>>,
+        state: Progress,
+    ) -> Result<(Progress, Option<argmin::core::KV>), Error> {
+        for index in 0..self.descents.len() {
+            let own = &self.descents[index].at;
+            let ahead = |other: &Descent| {
+                other.at.cost < own.cost
+                    && other.at.point.iter().zip(&own.point).all(|(a, b)| (a - b).abs() < SAME_POINT)
+            };
+            self.descents[index].finished |= self.descents.iter().any(ahead);
+        }
+        let (mut trying, mut points) = (Vec::new(), Matrix::new());
+        for descent in &mut self.descents {
+            if let Some((point, promised)) = descent.propose() {
+                points.push(point);
+                trying.push((descent, promised));
+            }
+        }
+        trying
+            .into_iter()
+            .zip(problem.apply(&points)?)
+            .for_each(|((descent, promised), trial)| descent.judge(trial, promised));
+        self.report(state)
+    }
+
+    fn terminate(&mut self, _: &Progress) -> TerminationStatus {
+        match self.descents.iter().all(|descent| descent.finished) {
+            true => TerminationStatus::Terminated(TerminationReason::SolverConverged),
+            false => TerminationStatus::NotTerminated,
+        }
+    }
+}
+
+/// The best point reached from the starts, and whether its descent had ended. `None` if every start fails.
+pub fn minimise(problem: &mut Problem, bounds: &[Bounds], loss: Loss, starts: Matrix) -> Option<(Quadratic, bool)> {
+    let objective = Objective { problem: RefCell::new(problem), bounds, loss };
+    let executor = Executor::new(objective, LevenbergMarquardt { starts, descents: Vec::new() });
+    let result = executor.configure(|state| state.max_iters(MAX_ITERATIONS)).run().ok()?;
+    let point = result.state.get_best_param()?;
+    let best = result.solver.descents.iter().find(|descent| descent.at.point == *point)?;
+    Some((best.at.clone(), best.finished))
+}

@@ -1,0 +1,138 @@
+//! A compiled model with observations to match. It predicts for many parameter sets at once.
+
+use sha2::{Digest, Sha256};
+
+use crate::data::slack;
+use crate::expr::{Assignments, Id, LANES, Routine, Var};
+use crate::integrate::{Integrator, March, Method};
+use crate::model::{Built, Scope, System};
+
+/// A modelled quantity that is compared with data.
+#[derive(Clone, Debug)]
+pub struct Target {
+    pub name: String,
+    pub model: Id,
+    pub weight: f64,
+    /// If set, `model` is a rate, and each observation is its integral over this much time.
+    pub period: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Observation {
+    pub target: usize,
+    pub t: f64,
+    pub value: f64,
+}
+
+pub struct Problem {
+    pub targets: Vec<Target>,
+    pub observations: Vec<Observation>,
+    /// Inputs that a controller has applied, each set from its time on.
+    pub applied: Vec<(f64, Vec<(Var, f64)>)>,
+    march: March,
+    unknowns: Vec<Var>,
+    read: Routine,
+    outputs: Vec<Var>,
+    from: f64,
+    /// What decides the predictions, apart from the tapes.
+    description: String,
+}
+
+impl Problem {
+    /// The simulation starts at the scope's earliest time.
+    pub fn new(scope: &mut Scope, targets: Vec<Target>, unknowns: Vec<Var>, to: f64) -> Built<Self> {
+        let mut system = System::compile(scope)?;
+        let method = Method::of(scope, to - scope.earliest)?.deterministic();
+        let graph = &mut scope.graph;
+        let mut reads = Assignments::new();
+        for target in &targets {
+            let total = target.period.map(|_| system.accumulate(graph, &target.name, target.model));
+            reads.push((graph.variable(), total.map_or(target.model, |total| graph.read(total))));
+        }
+        system.keep_what_affects(graph, &reads.iter().map(|&(_, id)| id).collect::<Vec<_>>());
+        let mut integrator = Integrator::new(scope, &system, method, false)?;
+        let outputs = reads.iter().map(|&(var, _)| var).collect();
+        let read = integrator.builder.routine(reads);
+        let march = March::new(integrator, scope, LANES);
+        let signals: Vec<_> =
+            scope.signals.values().filter(|signal| march.machine.program().reads(signal.var)).collect();
+        let events: Vec<f64> = system.events.iter().map(|event| event.at).collect();
+        let description = format!("{method:?} {} {events:?} {signals:?} {unknowns:?}", scope.earliest);
+        let (observations, applied) = Default::default();
+        Ok(Problem {
+            targets,
+            observations,
+            applied,
+            march,
+            unknowns,
+            read,
+            outputs,
+            from: scope.earliest,
+            description,
+        })
+    }
+
+    pub fn reads(&self, var: Var) -> bool {
+        self.march.machine.program().reads(var)
+    }
+
+    /// Equal for problems that predict the same values for the same data.
+    pub fn fingerprint(&self) -> Sha256 {
+        let mut hash = Sha256::new_with_prefix(&self.description);
+        self.march.machine.program().words().for_each(|word| hash.update(word.to_le_bytes()));
+        for Observation { target, t, value } in &self.observations {
+            let Target { weight, period, .. } = self.targets[*target];
+            [*target as f64, *t, *value, weight, period.unwrap_or(0.0)]
+                .iter()
+                .for_each(|number| hash.update(number.to_le_bytes()));
+        }
+        hash
+    }
+
+    /// For each point, the modelled value of each observation. A simulation that fails gives NaN.
+    pub fn predict(&mut self, points: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let mut readings: Vec<(f64, usize, f64)> = Vec::new();
+        for (index, observation) in self.observations.iter().enumerate() {
+            readings.push((observation.t, index, 1.0));
+            readings
+                .extend(self.targets[observation.target].period.map(|period| (observation.t - period, index, -1.0)));
+        }
+        readings.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut predictions = vec![vec![0.0; self.observations.len()]; points.len()];
+        for (points, predictions) in points.chunks(LANES).zip(predictions.chunks_mut(LANES)) {
+            self.simulate(points, &readings, predictions);
+        }
+        predictions
+    }
+
+    fn simulate(&mut self, points: &[Vec<f64>], readings: &[(f64, usize, f64)], predictions: &mut [Vec<f64>]) {
+        let march = &mut self.march;
+        march.lanes = points.len();
+        for (at, &var) in self.unknowns.iter().enumerate() {
+            march.machine.load(var, &points.iter().map(|point| point[at]).collect::<Vec<_>>());
+        }
+        let mut changes = self.applied.iter().peekable();
+        let initial = changes.next_if(|(since, _)| *since < self.from);
+        initial.into_iter().flat_map(|(_, inputs)| inputs).for_each(|&(var, value)| march.machine.fill(var, value));
+        // Without a guard a march has no faults; a failed lane shows as NaN or as falling behind.
+        let _ = march.begin(self.from);
+        for together in readings.chunk_by(|a, b| a.0 == b.0) {
+            let t = together[0].0;
+            while let Some((since, inputs)) = changes.next_if(|(since, _)| *since < t - slack(t)) {
+                let _ = march.advance_and_restart(*since);
+                inputs.iter().for_each(|&(var, value)| march.machine.fill(var, value));
+            }
+            let _ = march.advance(t);
+            march.machine.repeat(self.read, 1, points.len());
+            for &(_, index, sign) in together {
+                let values = march.machine.lanes(self.outputs[self.observations[index].target]);
+                predictions.iter_mut().zip(values).for_each(|(prediction, value)| prediction[index] += sign * value);
+            }
+        }
+        predictions
+            .iter_mut()
+            .enumerate()
+            .filter(|(lane, _)| !march.is_sound(*lane))
+            .for_each(|(_, failed)| failed.fill(f64::NAN));
+    }
+}

@@ -1,0 +1,177 @@
+//! The Dormand–Prince 5(4) pair. Each lane has its own clock and step, so no run depends on its neighbours.
+
+use super::guard::Guard;
+use super::{Field, moved};
+use crate::expr::{Assignments, Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
+use crate::model::{Built, Scope};
+use crate::spec::Node;
+
+/// Each stage's time and weights. The last row is also the fifth-order solution.
+const STAGES: [(f64, &[f64]); 6] = [
+    (1.0 / 5.0, &[1.0 / 5.0]),
+    (3.0 / 10.0, &[3.0 / 40.0, 9.0 / 40.0]),
+    (4.0 / 5.0, &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0]),
+    (8.0 / 9.0, &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0]),
+    (1.0, &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0]),
+    (1.0, &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0]),
+];
+const ERROR: [f64; 7] =
+    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tolerance {
+    rtol: f64,
+    atol: f64,
+    pub max_steps: f64,
+}
+
+impl Default for Tolerance {
+    fn default() -> Self {
+        Tolerance { rtol: 1e-8, atol: 1e-20, max_steps: 1e6 }
+    }
+}
+
+impl Tolerance {
+    pub(super) fn read(scope: &mut Scope, node: &Node) -> Built<Self> {
+        let default = Tolerance::default();
+        Ok(Tolerance {
+            rtol: scope.positive_or(node.get("rtol"), default.rtol)?,
+            atol: scope.positive_or(node.get("atol"), default.atol)?,
+            max_steps: scope.whole_or(
+                node.get("max_steps"),
+                1..=crate::limits::SOLVER_STEPS as u64,
+                default.max_steps as u64,
+            )? as f64,
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Adaptive {
+    /// Tries one step in each lane that has not reached the target, and changes nothing in the others.
+    pub attempt: Routine,
+    pub clock: Var,
+    pub max_steps: f64,
+    target: Var,
+    length: Var,
+    /// Steps that did not end at a target, and so were forced by the model and not by the output rows.
+    steps: Var,
+    busy: Var,
+}
+
+fn combination(graph: &mut Graph, weights: &[f64], slopes: &[Vec<Id>]) -> Vec<Id> {
+    let combine = |state: usize| {
+        let used = weights.iter().zip(slopes).filter(|(weight, _)| **weight != 0.0);
+        let terms: Vec<Id> = used.map(|(&weight, slope)| graph.with(Op::Mul, slope[state], weight)).collect();
+        graph.sum(&terms)
+    };
+    (0..slopes[0].len()).map(combine).collect()
+}
+
+/// The next state, and the largest error in units of its tolerance.
+fn trial(graph: &mut Graph, field: &Field, t: Id, h: Id, tolerance: Tolerance) -> (Vec<Id>, Id) {
+    let state = field.state(graph);
+    let (mut slopes, mut next) = (vec![field.slope(graph, &state, t)], Vec::new());
+    for (share, weights) in STAGES {
+        let (direction, reach) = (combination(graph, weights, &slopes), graph.with(Op::Mul, h, share));
+        next = moved(graph, &state, h, &direction);
+        let time = graph.add(t, reach);
+        slopes.push(field.slope(graph, &next, time));
+    }
+    let mut errors = combination(graph, &ERROR, &slopes);
+    for ((error, &before), &after) in errors.iter_mut().zip(&state).zip(&next) {
+        let [size, before, after] = [*error, before, after].map(|value| graph.unary(Op::Abs, value));
+        let larger = graph.binary(Op::Max, before, after);
+        let relative = graph.with(Op::Mul, larger, tolerance.rtol);
+        let allowed = graph.with(Op::Add, relative, tolerance.atol);
+        *error = graph.div(size, allowed);
+    }
+    let worst = graph.fold(Op::Max, &errors, 0.0);
+    (next, graph.mul(worst, h))
+}
+
+/// 0.9 / error^(3/16), between 0.2 and 5. Square roots are exact and vectorise, which a fifth root would not.
+fn growth(graph: &mut Graph, error: Id) -> Id {
+    let eighth = (0..3).fold(error, |root, _| graph.unary(Op::Sqrt, root));
+    let sixteenth = graph.unary(Op::Sqrt, eighth);
+    let (power, safety, least) = (graph.mul(eighth, sixteenth), graph.constant(0.9), graph.constant(0.2));
+    let wanted = graph.div(safety, power);
+    let (capped, usable) = (graph.with(Op::Min, wanted, 5.0), graph.binary(Op::Less, least, wanted));
+    graph.select(usable, capped, least)
+}
+
+impl Adaptive {
+    pub fn new(
+        graph: &mut Graph,
+        builder: &mut ProgramBuilder,
+        field: &Field,
+        guard: Option<&Guard>,
+        tolerance: Tolerance,
+    ) -> Self {
+        let vars = [(); 5].map(|()| graph.variable());
+        let [t, goal, wished, taken, active] = vars.map(|var| graph.read(var));
+        let [clock, target, length, steps, busy] = vars;
+        // A jump in a derivative cannot be resolved; a step near the clock's precision passes over it.
+        let size = graph.unary(Op::Abs, t);
+        let scale = graph.with(Op::Max, size, 1.0);
+        let shortest = graph.with(Op::Mul, scale, 1e-14);
+        let (remaining, wished) = (graph.sub(goal, t), graph.binary(Op::Max, wished, shortest));
+        let (h, arrives) = (graph.binary(Op::Min, wished, remaining), graph.binary(Op::AtMost, remaining, wished));
+        let (next, error) = trial(graph, field, t, h, tolerance);
+        let (accurate, forced) = (graph.with(Op::AtMost, error, 1.0), graph.binary(Op::AtMost, h, shortest));
+        let passes = graph.binary(Op::Max, accurate, forced);
+        let accepted = graph.mul(passes, active);
+        let state = field.state(graph);
+        let next: Vec<Id> = next.iter().zip(&state).map(|(&next, &now)| graph.select(accepted, next, now)).collect();
+        let (later, factor, landed) = (graph.add(t, h), growth(graph, error), graph.mul(accepted, arrives));
+        let (later, proposed) = (graph.select(arrives, goal, later), graph.mul(h, factor));
+        // A step cut short by the target says little about how long the next may be.
+        let undiminished = graph.binary(Op::Max, proposed, wished);
+        let proposed = graph.select(landed, undiminished, proposed);
+        let unfinished = graph.sub(active, landed);
+        let taken = graph.add(taken, unfinished);
+        let total = graph.sum(&next);
+        let magnitude = graph.unary(Op::Abs, total);
+        let conditions = [
+            unfinished,
+            graph.with(Op::Less, taken, tolerance.max_steps),
+            graph.with(Op::Less, magnitude, f64::INFINITY),
+        ];
+        let mut assignments: Assignments = field.states.iter().copied().zip(next.iter().copied()).collect();
+        assignments.extend(guard.map(|guard| guard.watch(graph, &next)));
+        let unchanged = graph.read(length);
+        assignments.extend([
+            (clock, graph.select(accepted, later, t)),
+            (length, graph.select(active, proposed, unchanged)),
+            (steps, taken),
+            (busy, graph.fold(Op::Mul, &conditions, 1.0)),
+        ]);
+        Adaptive {
+            attempt: builder.routine(assignments),
+            clock,
+            max_steps: tolerance.max_steps,
+            target,
+            length,
+            steps,
+            busy,
+        }
+    }
+
+    pub fn reset(&self, machine: &mut Machine, t: f64) {
+        machine.fill(self.clock, t);
+        machine.fill(self.length, 0.01);
+        machine.fill(self.steps, 0.0);
+    }
+
+    /// Sets every lane going, except those that have already fallen behind.
+    pub fn aim(&self, machine: &mut Machine, now: f64, target: f64) {
+        machine.fill(self.target, target);
+        for lane in 0..machine.lanes(self.clock).len() {
+            machine.lanes_mut(self.busy)[lane] = f64::from(machine.lanes(self.clock)[lane] >= now);
+        }
+    }
+
+    pub fn is_busy(&self, machine: &Machine, lanes: usize) -> bool {
+        machine.lanes(self.busy)[..lanes].iter().any(|&busy| busy != 0.0)
+    }
+}

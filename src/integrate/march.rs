@@ -1,0 +1,298 @@
+//! Moves lanes through time, restarting at every event and at every change in a signal that the dynamics read.
+
+use std::sync::Arc;
+
+use super::{Fault, Integrator, Stepper};
+use crate::data::slack;
+use crate::expr::{Machine, Routine, Var};
+use crate::model::{Binding, Scope, Signal};
+use crate::random::Stream;
+
+pub struct March {
+    pub machine: Machine,
+    /// How many lanes are in use.
+    pub lanes: usize,
+    /// One for each lane, for the stochastic method.
+    pub streams: Vec<Stream>,
+    integrator: Integrator,
+    time: Var,
+    /// Each with whether its changes are break points.
+    signals: Vec<(Signal, bool)>,
+    per_run: Vec<(Var, Arc<[f64]>)>,
+    /// Data stay at the values that they had at this time.
+    pub data_until: f64,
+    now: f64,
+    next_break: f64,
+    /// Fixed steps count from the last restart.
+    anchor: f64,
+    taken: usize,
+    /// The states at the last full step, if a partial step has been taken only to look at the result.
+    detour: Option<Vec<f64>>,
+    /// The states before the current step, for a lane that runs alone and is guarded.
+    before: Vec<f64>,
+    alone: bool,
+}
+
+impl March {
+    pub fn new(mut integrator: Integrator, scope: &Scope, lanes: usize) -> Self {
+        let program = std::mem::take(&mut integrator.builder).compile(&scope.graph);
+        let signals =
+            scope.signals.values().map(|signal| (signal.clone(), integrator.read.contains(&signal.var))).collect();
+        let per_run = |(var, binding): &(Var, Binding)| {
+            if let Binding::PerRun(values) = binding { Some((*var, values.clone())) } else { None }
+        };
+        March {
+            machine: Machine::new(Arc::new(program), lanes),
+            alone: false,
+            per_run: scope.supplied.values().filter_map(per_run).collect(),
+            time: scope.time,
+            streams: Vec::new(),
+            data_until: f64::INFINITY,
+            now: 0.0,
+            next_break: 0.0,
+            anchor: 0.0,
+            taken: 0,
+            detour: None,
+            before: Vec::new(),
+            lanes,
+            integrator,
+            signals,
+        }
+    }
+
+    pub fn states(&self) -> &[Var] {
+        &self.integrator.states
+    }
+
+    /// Puts some of a group's runs in the lanes.
+    pub fn load_runs(&mut self, runs: std::ops::Range<usize>) {
+        self.lanes = runs.len();
+        self.alone = self.lanes == 1 && self.integrator.guard.is_some();
+        self.per_run.iter().for_each(|(var, values)| self.machine.load(*var, &values[runs.clone()]));
+    }
+
+    /// Starts from the initial state, with the events at `t`.
+    pub fn begin(&mut self, t: f64) -> Result<(), Fault> {
+        self.resume(t);
+        self.machine.run(self.integrator.initial);
+        self.inspect(t, t)?;
+        self.apply_events(t)
+    }
+
+    /// Starts from the states that the lanes hold, as the states after the events at `t`.
+    pub fn resume(&mut self, t: f64) {
+        self.set_time(t);
+        self.restart();
+        if let Stepper::Adaptive(adaptive) = &self.integrator.stepper {
+            adaptive.reset(&mut self.machine, t);
+        }
+    }
+
+    /// Makes the present a break point, as when an input has changed.
+    pub fn restart(&mut self) {
+        (self.anchor, self.taken, self.detour) = (self.now, 0, None);
+        if let Stepper::Fixed(fixed) = &self.integrator.stepper
+            && self.integrator.read.contains(&self.time)
+        {
+            self.machine.fill(fixed.anchor, self.now);
+            self.machine.fill(fixed.count, 0.0);
+        }
+        let later = self.now + slack(self.now);
+        let changes =
+            self.signals.iter().filter(|(signal, breaks)| *breaks && !(signal.measured && self.data_until <= later));
+        let changes =
+            changes.filter_map(|(signal, _)| signal.series.times.get(signal.series.count_until(self.now)).copied());
+        let events = &self.integrator.events;
+        let event = events.get(events.partition_point(|event| event.0 <= later)).map(|event| event.0);
+        self.next_break = changes.chain(event).fold(f64::INFINITY, f64::min);
+    }
+
+    /// Sets `t` and the signals, without moving the states.
+    pub fn set_time(&mut self, t: f64) {
+        self.now = t;
+        if self.machine.program().reads(self.time) {
+            self.machine.fill(self.time, t);
+        }
+        for (signal, _) in &self.signals {
+            let value = signal.series.at(if signal.measured { t.min(self.data_until) } else { t }).unwrap_or(f64::NAN);
+            // Writing a steady variable makes the machine compute all hoisted terms again.
+            if self.machine.first(signal.var).to_bits() != value.to_bits() {
+                self.machine.fill(signal.var, value);
+            }
+        }
+    }
+
+    /// Reaches `target` and applies its events. Stopping to look does not change where fixed steps fall.
+    pub fn advance(&mut self, target: f64) -> Result<(), Fault> {
+        if target <= self.now + slack(target) {
+            return Ok(());
+        }
+        if let Some(saved) = self.detour.take() {
+            self.restore(&saved);
+        }
+        while self.next_break <= target + slack(target) {
+            let stop = if self.next_break < target - slack(target) { self.next_break } else { target };
+            self.integrate(stop, true)?;
+            self.set_time(stop);
+            self.apply_events(stop)?;
+            self.restart();
+        }
+        if self.now < target {
+            self.integrate(target, false)?;
+            self.set_time(target);
+        }
+        Ok(())
+    }
+
+    /// Reaches `target` and makes it a break point.
+    pub fn advance_and_restart(&mut self, target: f64) -> Result<(), Fault> {
+        if target > self.now + slack(target) && matches!(self.integrator.stepper, Stepper::Stochastic(_)) {
+            while self.next_break < target - slack(target) {
+                self.advance(self.next_break)?;
+            }
+            self.next_break = target;
+        }
+        self.advance(target)?;
+        self.restart();
+        Ok(())
+    }
+
+    /// Whether a lane has met no fault. Only a lane that runs alone stops at its fault, and can describe it.
+    pub fn is_sound(&self, lane: usize) -> bool {
+        let kept_up = match &self.integrator.stepper {
+            Stepper::Adaptive(adaptive) => self.machine.lanes(adaptive.clock)[lane] >= self.now,
+            _ => true,
+        };
+        kept_up && self.integrator.guard.as_ref().is_none_or(|guard| guard.is_sound(&self.machine, lane))
+    }
+
+    /// Sets a variable to NaN in the lanes that ran out of adaptive steps.
+    pub fn spoil_stragglers(&mut self, var: Var) {
+        if let Stepper::Adaptive(_) = self.integrator.stepper {
+            for lane in 0..self.lanes {
+                if !self.is_sound(lane) {
+                    self.machine.lanes_mut(var)[lane] = f64::NAN;
+                }
+            }
+        }
+    }
+
+    fn apply_events(&mut self, t: f64) -> Result<(), Fault> {
+        let first = self.integrator.events.partition_point(|event| event.0 < t - slack(t));
+        for at in first..self.integrator.events.partition_point(|event| event.0 <= t + slack(t)) {
+            self.machine.run(self.integrator.events[at].1);
+            self.inspect(t, t)?;
+        }
+        Ok(())
+    }
+
+    /// The variables that a step changes.
+    fn moving(&self) -> impl Iterator<Item = Var> + use<'_> {
+        let count = if let Stepper::Fixed(fixed) = &self.integrator.stepper { Some(fixed.count) } else { None };
+        self.integrator
+            .states
+            .iter()
+            .copied()
+            .chain(count)
+            .chain(self.integrator.guard.as_ref().map(|guard| guard.lowest))
+    }
+
+    fn save(&self, mut saved: Vec<f64>) -> Vec<f64> {
+        saved.clear();
+        self.moving().for_each(|var| saved.extend_from_slice(self.machine.lanes(var)));
+        saved
+    }
+
+    fn restore(&mut self, saved: &[f64]) {
+        let vars: Vec<Var> = self.moving().collect();
+        for (&var, values) in vars.iter().zip(saved.chunks(self.machine.lanes(self.time).len())) {
+            self.machine.lanes_mut(var).copy_from_slice(values);
+        }
+    }
+
+    fn inspect(&self, from: f64, t: f64) -> Result<(), Fault> {
+        let guard = self.integrator.guard.as_ref().filter(|_| self.alone);
+        guard
+            .and_then(|guard| guard.culprit(&self.machine, 0))
+            .map_or(Ok(()), |(state, value)| Err(Fault::State { state, value, from, t }))
+    }
+
+    /// Takes a step. A lane that runs alone takes it back if it ends in a fault.
+    fn attempt(&mut self, from: f64, step: impl FnOnce(&mut Self) -> f64) -> Result<(), Fault> {
+        if self.alone {
+            let reused = std::mem::take(&mut self.before);
+            self.before = self.save(reused);
+        }
+        let t = step(self);
+        self.inspect(from, t).inspect_err(|_| self.take_back(from))
+    }
+
+    fn take_back(&mut self, to: f64) {
+        let before = std::mem::take(&mut self.before);
+        self.restore(&before);
+        self.machine.fill(self.time, to);
+    }
+
+    fn fixed_steps(&mut self, routine: Routine, count: usize, from: f64, length: f64) -> Result<(), Fault> {
+        let run = |march: &mut Self, times: usize, from: f64| {
+            march.attempt(from, |march| {
+                march.machine.repeat(routine, times, march.lanes);
+                from + times as f64 * length
+            })
+        };
+        match run(self, count, from) {
+            Ok(()) if !self.alone || self.is_sound(0) => return Ok(()),
+            Ok(()) => self.take_back(from),
+            Err(_) => {}
+        }
+        (0..count).try_for_each(|step| run(self, 1, from + step as f64 * length))
+    }
+
+    fn integrate(&mut self, target: f64, for_good: bool) -> Result<(), Fault> {
+        let length = match &self.integrator.stepper {
+            Stepper::Adaptive(_) => return self.adapt(target),
+            Stepper::Fixed(fixed) => fixed.length,
+            Stepper::Stochastic(chance) => chance.length,
+        };
+        let anchor = self.anchor;
+        let grid = |steps: usize| anchor + steps as f64 * length;
+        let total = ((target + slack(target) - anchor) / length) as usize;
+        let (taken, rest) = (std::mem::replace(&mut self.taken, total), target - grid(total));
+        let Stepper::Fixed(fixed) = &self.integrator.stepper else {
+            // Between its steps a stochastic run keeps its counts.
+            let last = (for_good && rest > slack(target)).then_some((grid(total), rest));
+            return (taken..total).map(|step| (grid(step), length)).chain(last).try_for_each(|(t, h)| self.leap(t, h));
+        };
+        let (full, partial, partial_length) = (fixed.full, fixed.partial, fixed.partial_length);
+        self.fixed_steps(full, total.saturating_sub(taken), grid(taken), length)?;
+        if rest > slack(target) {
+            self.detour = (!for_good).then(|| self.save(Vec::new()));
+            self.machine.fill(partial_length, rest);
+            self.fixed_steps(partial, 1, grid(total), rest)?;
+        }
+        Ok(())
+    }
+
+    fn leap(&mut self, t: f64, h: f64) -> Result<(), Fault> {
+        self.machine.fill(self.time, t);
+        self.attempt(t, |march| {
+            if let Stepper::Stochastic(chance) = &march.integrator.stepper {
+                chance.step(&mut march.machine, &mut march.streams, h);
+            }
+            t + h
+        })
+    }
+
+    fn adapt(&mut self, target: f64) -> Result<(), Fault> {
+        let Stepper::Adaptive(adaptive) = self.integrator.stepper else { return Ok(()) };
+        adaptive.aim(&mut self.machine, self.now, target);
+        while adaptive.is_busy(&self.machine, self.lanes) {
+            self.attempt(self.machine.first(adaptive.clock), |march| {
+                march.machine.repeat(adaptive.attempt, 1, march.lanes);
+                march.machine.first(adaptive.clock)
+            })?;
+        }
+        let t = self.machine.first(adaptive.clock);
+        if self.alone && t < target { Err(Fault::StepLimit { steps: adaptive.max_steps, t }) } else { Ok(()) }
+    }
+}

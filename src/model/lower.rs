@@ -1,0 +1,352 @@
+//! Tree → graph: gives each name in an expression its meaning.
+
+use std::sync::Arc;
+
+use super::scope::{Place, Progress, Scope, Signal};
+use super::strata::{Index, Indices, too_large};
+use super::symbols::{Definition, Element, Kind};
+use super::{Binding, Built, Halt};
+use crate::data::Series;
+use crate::error::Diagnostic;
+use crate::expr::{Ast, Id, Op, Reference, function};
+use crate::limits;
+use crate::spec::Node;
+
+/// Where an expression stands.
+#[derive(Clone, Copy)]
+pub(super) struct Site<'n> {
+    pub node: &'n Node,
+    pub indices: &'n Indices,
+    /// The element that the expression defines, with what the layer below says.
+    pub layer: Option<(Element, &'n Arc<Definition>)>,
+}
+
+impl Scope<'_> {
+    pub fn indexed(&mut self, node: &Node, indices: &Indices) -> Built<Id> {
+        self.part(node.ast()?, node, indices)
+    }
+
+    /// Compiles part of a node's expression.
+    pub fn part(&mut self, ast: &Ast, node: &Node, indices: &Indices) -> Built<Id> {
+        self.lower(ast, Site { node, indices, layer: None })
+    }
+
+    /// The value of a state, parameter, defined name or metric.
+    pub fn resolve(&mut self, element: Element) -> Built<Id> {
+        match self.progress[element.0] {
+            Progress::Done(id) => return Ok(id),
+            Progress::Open => return Err(self.cycle(element).into()),
+            Progress::Untouched => self.progress[element.0] = Progress::Open,
+        }
+        let place = match (self.symbols.family(element).kind, self.place) {
+            (Kind::Metric, _) => Place::Metric,
+            (_, Place::DataRow) => Place::DataRow,
+            _ => Place::Model,
+        };
+        self.open.push(element);
+        let locals = std::mem::take(&mut self.locals);
+        let result = self.within(place, |scope| scope.compile(element));
+        self.locals = locals;
+        self.open.pop();
+        self.progress[element.0] = result.as_ref().map_or(Progress::Untouched, |id| Progress::Done(*id));
+        result
+    }
+
+    fn cycle(&self, element: Element) -> Diagnostic {
+        let mut members: Vec<Element> = self.open.iter().copied().skip_while(|open| *open != element).collect();
+        // Whichever member it is met from, a cycle is one problem.
+        let first = (0..members.len()).min_by_key(|&at| members[at].0).unwrap_or(0);
+        members.rotate_left(first);
+        let names: Vec<String> = members.iter().chain(members.first()).map(|&member| self.name(member)).collect();
+        let problem = self.written(members[0]).error(format!("these are defined by each other: {}", names.join(" → ")));
+        problem.help("give one of them a value of its own")
+    }
+
+    fn compile(&mut self, element: Element) -> Built<Id> {
+        let symbols = self.symbols.clone();
+        let own = |scope: &mut Self| match symbols.definition(element) {
+            Some(definition) => scope.layer(element, definition),
+            None => Ok(scope.graph.constant(f64::NAN)),
+        };
+        if self.instant.is_some() {
+            return own(self);
+        }
+        if let Some(&var) = self.states.get(&element) {
+            return Ok(self.graph.read(var));
+        }
+        let Some(driven) = self.driven.get(&element).copied() else { return own(self) };
+        let value = self.graph.read(driven.value);
+        let Some(active) = driven.active else { return Ok(value) };
+        let (active, own) = (self.graph.read(active), own(self)?);
+        Ok(self.graph.select(active, value, own))
+    }
+
+    fn layer(&mut self, element: Element, definition: &Definition) -> Built<Id> {
+        let Definition { node, number, indices, below, .. } = definition;
+        let site = Site { node, indices, layer: below.as_ref().map(|below| (element, below)) };
+        let id = match number {
+            Some(number) => self.graph.constant(*number),
+            None if node.is_map() => self.steps(element, definition, site)?,
+            None => self.lower(node.ast()?, site)?,
+        };
+        let kind = self.symbols.family(element).kind;
+        if matches!(kind, Kind::Parameter | Kind::State) && self.graph.value(id).is_some_and(f64::is_nan) {
+            return Err(Halt::Failed(format!("`{}` is not a number (line {})", self.name(element), node.origin.line)));
+        }
+        Ok(id)
+    }
+
+    fn steps(&mut self, element: Element, definition: &Definition, site: Site) -> Built<Id> {
+        definition.node.allow_only(&["steps"], "a stepped parameter")?;
+        let (mut times, mut values) = (Vec::<f64>::new(), Vec::new());
+        for step in definition.node.require("steps")?.items() {
+            let [time, value] = step.pair("[TIME, VALUE]")?;
+            let at = self.constant_in(time, site.indices)?;
+            if times.last().is_some_and(|&before| at < before) {
+                return Err(time
+                    .error("this step comes before the one above it")
+                    .help("list steps in order of time")
+                    .into());
+            }
+            times.push(at);
+            values.push(self.lower(value.ast()?, Site { node: value, ..site })?);
+        }
+        let layers = || std::iter::successors(definition.below.as_ref(), |layer| layer.below.as_ref());
+        if times.first().is_none_or(|&first| first > self.instant.unwrap_or(self.earliest)) {
+            let before = layers().find(|layer| layer.is_default).or_else(|| layers().next()).ok_or_else(|| {
+                let problem =
+                    definition.node.error(format!("`{}` has no value before its first step", self.name(element)));
+                problem.help("add a step at the start, or give the model a default")
+            })?;
+            times.insert(0, f64::NEG_INFINITY);
+            values.insert(0, self.layer(element, before)?);
+        }
+        let positions = Arc::new(Series::new(times, (0..values.len()).map(|position| position as f64).collect()));
+        let position = self.follow(&format!("steps {:?} {:?}", positions.times, element), &positions, false);
+        let later = values.iter().enumerate().skip(1);
+        Ok(later.fold(values[0], |earlier, (at, &value)| {
+            let reached = self.graph.with(Op::Equal, position, at as f64);
+            self.graph.select(reached, value, earlier)
+        }))
+    }
+
+    fn follow(&mut self, name: &str, series: &Arc<Series>, measured: bool) -> Id {
+        if let Some(t) = self.instant {
+            return self.graph.constant(series.at(t).unwrap_or(f64::NAN));
+        }
+        let signal = || Signal { var: self.graph.steady_variable(), series: series.clone(), measured };
+        let var = self.signals.entry(name.to_owned()).or_insert_with(signal).var;
+        self.graph.read(var)
+    }
+
+    pub(super) fn lower(&mut self, ast: &Ast, site: Site) -> Built<Id> {
+        self.work += 1;
+        if self.graph.size() > limits::MODEL_TERMS || self.work > 10 * limits::MODEL_TERMS {
+            return Err(too_large(&self.world.get("model").unwrap_or(site.node).key).into());
+        }
+        if self.depth >= limits::DEFINITION_DEPTH {
+            let problem = site
+                .node
+                .error(format!("names are defined by other names more than {} deep", limits::DEFINITION_DEPTH));
+            return Err(problem.help("shorten the chain").into());
+        }
+        self.depth += 1;
+        let result = self.lower_node(ast, site);
+        self.depth -= 1;
+        result
+    }
+
+    fn lower_node(&mut self, ast: &Ast, site: Site) -> Built<Id> {
+        Ok(match ast {
+            Ast::Number(value) => self.graph.constant(*value),
+            Ast::Date(day) => {
+                let undated =
+                    || site.node.error("a date needs a horizon with dates").help("give `horizon.start` as a date");
+                self.graph.constant(day - self.setting.horizon.day_zero.ok_or_else(undated)?)
+            }
+            Ast::Slot(name) => self.bound(name).ok_or(Halt::Varies)?,
+            Ast::Name(reference) => self.reference(reference, site)?,
+            Ast::Negate(body) => {
+                let body = self.lower(body, site)?;
+                self.graph.unary(Op::Neg, body)
+            }
+            Ast::Chain(first, rest) => {
+                let mut value = self.lower(first, site)?;
+                for (op, operand) in rest {
+                    let operand = self.lower(operand, site)?;
+                    value = self.graph.binary(*op, value, operand);
+                }
+                value
+            }
+            Ast::Compare(comparison, sides) => {
+                let (left, right) = (self.lower(&sides[0], site)?, self.lower(&sides[1], site)?);
+                self.graph.compare(*comparison, left, right)
+            }
+            Ast::Call { name, arguments, at } => self.call(name, arguments, *at, site)?,
+            Ast::Sum { variable, dimension, body } => self.sum(variable, dimension, body, site)?,
+        })
+    }
+
+    fn sum(&mut self, variable: &str, over: &Reference, body: &Ast, site: Site) -> Built<Id> {
+        let strata = &self.symbols.strata;
+        let unknown =
+            || strata.unknown(site.node.error_at(over.at, format!("unknown dimension `{}`", over.name)), &over.name);
+        let dimension = strata.find(&over.name).ok_or_else(unknown)?;
+        let mut indices = site.indices.clone();
+        indices.push(Index { name: variable.into(), dimension, position: 0 });
+        let mut terms = Vec::new();
+        for position in 0..strata.length(dimension) {
+            indices[site.indices.len()].position = position;
+            terms.push(self.lower(body, Site { indices: &indices, ..site })?);
+        }
+        Ok(self.graph.sum(&terms))
+    }
+
+    fn call(&mut self, name: &str, arguments: &[Ast], at: usize, site: Site) -> Built<Id> {
+        let problem = |message: String| site.node.error_at(at, message);
+        match (name, arguments) {
+            _ if function::OVER_TIME.contains(&name) => return self.over_time(name, arguments, at, site),
+            ("sum", [Ast::Name(total)]) if total.indices.is_empty() => {
+                return self.reference(total, Site { indices: &Indices::new(), ..site });
+            }
+            ("sum", _) => {
+                return Err(problem("`sum` needs to know what it runs over".into())
+                    .help("write sum(I) or sum(j in age, I[j])")
+                    .into());
+            }
+            ("previous", [input]) if self.place == Place::Move => {
+                let now = self.lower(input, site)?;
+                let earlier: Vec<_> =
+                    self.driven.values().map(|driven| (driven.value, self.graph.read(driven.previous))).collect();
+                return Ok(self.graph.substitute(&[now], &earlier)[0]);
+            }
+            // Only the branch that applies has to exist, as in `if(age > 1, I[age - 1], 0)`.
+            ("if", [condition, yes, no]) if !site.indices.is_empty() => {
+                let condition = self.lower(condition, site)?;
+                if let Some(value) = self.graph.value(condition) {
+                    return self.lower(if value != 0.0 { yes } else { no }, site);
+                }
+                let (yes, no) = (self.lower(yes, site)?, self.lower(no, site)?);
+                return Ok(self.graph.select(condition, yes, no));
+            }
+            _ => {}
+        }
+        let values: Vec<Id> = arguments.iter().map(|argument| self.lower(argument, site)).collect::<Built<_>>()?;
+        if name == "interp" && !values[1..].iter().step_by(2).filter_map(|&x| self.graph.value(x)).is_sorted() {
+            return Err(problem("the points of `interp` are out of order".into())
+                .help("list them by increasing x")
+                .into());
+        }
+        let misplaced =
+            || problem(format!("`{name}` cannot be used here")).help("`previous` belongs in `controller.cost.move`");
+        Ok(function::apply(&mut self.graph, name, &values).ok_or_else(misplaced)?)
+    }
+
+    fn bound(&mut self, name: &str) -> Option<Id> {
+        Some(match self.bindings.get(name)? {
+            Binding::Fixed(value) => self.graph.constant(*value),
+            Binding::Series(series) => self.follow(name, series, false),
+            Binding::PerRun(_) | Binding::Unknown(_) => {
+                let var = self.unknown(name);
+                self.graph.read(var)
+            }
+        })
+    }
+
+    fn reference(&mut self, reference: &Reference, site: Site) -> Built<Id> {
+        let name = reference.name.as_str();
+        let problem = |message: String| site.node.error_at(reference.at, message);
+        let symbols = self.symbols.clone();
+        if let Some(index) = site.indices.iter().rev().find(|index| *index.name == *name) {
+            return Ok(self.graph.constant(index.position as f64 + 1.0));
+        }
+        if let Some(&(_, value)) = self.locals.iter().find(|(local, _)| *local == name) {
+            return Ok(self.graph.constant(value));
+        }
+        let Some(family) = symbols.families.get(name) else { return self.outside_name(reference, site) };
+        if family.kind == Kind::Metric && self.place != Place::Metric {
+            let help = "a metric is known only after the run; a baseline's can be used, as BASELINE.METRIC";
+            return Err(problem(format!("the metric `{name}` cannot be used here")).help(help).into());
+        }
+        let elements: Vec<Element> = if reference.indices.is_empty() && family.dimensions.is_empty() {
+            family.elements().collect()
+        } else if reference.indices.is_empty() {
+            match site.layer.filter(|(own, _)| std::ptr::eq(symbols.family(*own), family)) {
+                Some((own, _)) => vec![own],
+                None if site.indices.is_empty() => family.elements().collect(),
+                None => {
+                    let dimension = &symbols.strata.dimensions[family.dimensions[0]].name;
+                    let help = format!("write {name}[{dimension}] for one stratum, or sum({name}) for the total");
+                    return Err(problem(format!("`{name}` has strata, so it needs an index here")).help(help).into());
+                }
+            }
+        } else {
+            symbols.check_rank(name, family, reference.indices.len(), problem)?;
+            let position = |(text, &dimension): (&String, &usize)| {
+                let outside = || {
+                    problem(format!("`{text}` leads outside its dimension"))
+                        .help("guard it, as in if(age > 1, I[age - 1], 0)")
+                };
+                symbols.strata.position(text, dimension, site.indices, problem)?.ok_or_else(outside)
+            };
+            let positions: Vec<usize> =
+                reference.indices.iter().zip(&family.dimensions).map(position).collect::<Result<_, _>>()?;
+            vec![symbols.element(family, &positions)]
+        };
+        let value = |element: Element| match site.layer {
+            Some((own, below)) if own == element => self.layer(element, below),
+            _ => self.resolve(element),
+        };
+        let values: Vec<Id> = elements.into_iter().map(value).collect::<Built<_>>()?;
+        Ok(self.graph.sum(&values))
+    }
+
+    /// `t`, a stratum's label, data, or a dotted name that the run supplies.
+    fn outside_name(&mut self, reference: &Reference, site: Site) -> Built<Id> {
+        let problem = |message: String| site.node.error_at(reference.at, message);
+        let label = |text: &String| match site.indices.iter().rev().find(|index| *index.name == **text) {
+            Some(index) => self.symbols.strata.dimensions[index.dimension].labels[index.position].clone(),
+            None => text.clone(),
+        };
+        let labels: Vec<String> = reference.indices.iter().map(label).collect();
+        let name = if labels.is_empty() {
+            reference.name.clone()
+        } else {
+            format!("{}[{}]", reference.name, labels.join(", "))
+        };
+        let setting = self.setting;
+        if name == "t" {
+            return Ok(if let Some(t) = self.instant { self.graph.constant(t) } else { self.graph.read(self.time) });
+        }
+        if let Some((_, position)) = self.symbols.strata.find_label(&name) {
+            return Ok(self.graph.constant(position as f64 + 1.0));
+        }
+        if let Some(series) = name.strip_prefix("data.").and_then(|name| setting.data.get(name)) {
+            let needed = self.instant.unwrap_or(self.earliest);
+            if series.at(needed).is_none() && self.place != Place::DataRow {
+                let (first, needed) = (setting.horizon.moment(series.times[0]), setting.horizon.moment(needed));
+                let problem = problem(format!("`{name}` begins at {first}, but is needed at {needed}"));
+                return Err(problem.help("start later, or add earlier rows").into());
+            }
+            return Ok(self.follow(&name, series, true));
+        }
+        if let Some(id) = self.bound(&name) {
+            return Ok(id);
+        }
+        let prefix = name.split_once('.').map_or("", |(prefix, _)| prefix);
+        let has_prefix = |known: &&String| known.split_once('.').is_some_and(|(own, _)| own == prefix);
+        if self.world.entries_of("baselines").any(|(baseline, _)| baseline == prefix)
+            && !self.bindings.keys().any(|known| has_prefix(&known))
+        {
+            let help = "fits, draws, the horizon and baselines themselves come before any baseline's metrics";
+            return Err(Halt::NeedsBaseline(problem(format!("`{name}` is not known here")).help(help)));
+        }
+        let known = self.symbols.families.keys().chain(self.bindings.keys().filter(has_prefix)).cloned();
+        let known = known.chain(setting.data.keys().map(|series| format!("data.{series}")));
+        let similar = known.filter(|known| prefix.is_empty() || known.starts_with(prefix));
+        Err(problem(format!("`{name}` is not known here"))
+            .help("it belongs to another scenario, stage or block")
+            .suggest(&name, similar)
+            .into())
+    }
+}

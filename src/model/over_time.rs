@@ -1,0 +1,112 @@
+//! Functions of a quantity's course: over a run's rows in a metric, or over a fit's window.
+
+use super::lower::Site;
+use super::{Built, Horizon, Place, Scope};
+use crate::data::slack;
+use crate::expr::{Ast, Id, Op, Var};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reduction {
+    Peak,
+    PeakTime,
+    Lowest,
+    Final,
+    /// At the time that this term gives.
+    At(Id),
+    Integral,
+    FirstTime,
+    Switches,
+}
+
+/// A reduction that the simulation still has to carry out.
+#[derive(Clone, Copy, Debug)]
+pub struct Reducer {
+    pub reduction: Reduction,
+    pub argument: Id,
+    pub result: Var,
+}
+
+impl Scope<'_> {
+    pub(super) fn over_time(&mut self, name: &str, arguments: &[Ast], at: usize, site: Site) -> Built<Id> {
+        match (self.place, name) {
+            (Place::Window(from, to), "integral" | "mean" | "change") => {
+                self.over_window(name, &arguments[0], from, to, site)
+            }
+            (Place::Metric, _) => self.over_run(name, arguments, site),
+            _ => {
+                let problem = site.node.error_at(at, format!("`{name}` reads a whole run, and cannot be used here"));
+                Err(problem.help("use it under `metrics`; a baseline's metrics can be used anywhere").into())
+            }
+        }
+    }
+
+    fn over_run(&mut self, name: &str, arguments: &[Ast], site: Site) -> Built<Id> {
+        let Horizon { start, end, .. } = self.setting.horizon;
+        let time = arguments.get(1).map(|time| self.lower(time, site)).transpose()?;
+        let fixed_time = time.and_then(|time| self.graph.value(time));
+        if let Some(t) = fixed_time.filter(|&t| t < start - slack(t) || t > end + slack(t)) {
+            let problem = site.node.error(format!("{} lies outside the horizon", self.setting.horizon.moment(t)));
+            return Err(problem.help("choose a time between its start and its end").into());
+        }
+        // Data may begin late if only a later row is read.
+        let first_read = if name == "final" { end } else { fixed_time.unwrap_or(self.earliest) };
+        let earliest = std::mem::replace(&mut self.earliest, first_read);
+        let argument = self.lower(&arguments[0], site);
+        self.earliest = earliest;
+        let argument = argument?;
+        Ok(match (name, time) {
+            (_, Some(time)) => self.reduce(Reduction::At(time), argument),
+            ("peak", _) => self.reduce(Reduction::Peak, argument),
+            ("peak_time", _) => self.reduce(Reduction::PeakTime, argument),
+            ("lowest", _) => self.reduce(Reduction::Lowest, argument),
+            ("final", _) => self.reduce(Reduction::Final, argument),
+            ("integral", _) => self.reduce(Reduction::Integral, argument),
+            ("first_time", _) => self.reduce(Reduction::FirstTime, argument),
+            ("switches", _) => self.reduce(Reduction::Switches, argument),
+            ("mean", _) if end == start => self.reduce(Reduction::Final, argument),
+            ("mean", _) => {
+                let integral = self.reduce(Reduction::Integral, argument);
+                self.graph.with(Op::Div, integral, end - start)
+            }
+            ("duration", _) => {
+                let falsity = self.graph.not(argument);
+                let truth = self.graph.not(falsity);
+                self.reduce(Reduction::Integral, truth)
+            }
+            _ => {
+                let start = self.graph.constant(start);
+                let (first, last) =
+                    (self.reduce(Reduction::At(start), argument), self.reduce(Reduction::Final, argument));
+                self.graph.sub(last, first)
+            }
+        })
+    }
+
+    fn reduce(&mut self, reduction: Reduction, argument: Id) -> Id {
+        let known = self.reducers.iter().find(|known| known.reduction == reduction && known.argument == argument);
+        let result = known.map(|known| known.result).unwrap_or_else(|| {
+            let result = self.graph.variable();
+            self.reducers.push(Reducer { reduction, argument, result });
+            result
+        });
+        self.graph.read(result)
+    }
+
+    /// Nothing has been simulated yet, so each row's states are what `initial` gives at its time.
+    fn over_window(&mut self, name: &str, argument: &Ast, from: f64, to: f64, site: Site) -> Built<Id> {
+        let value_at = |scope: &mut Self, t: f64| {
+            scope.within(Place::Model, |scope| scope.at(t, |scope| scope.lower(argument, site)))
+        };
+        if name == "change" {
+            let (first, last) = (value_at(self, from)?, value_at(self, to)?);
+            return Ok(self.graph.sub(last, first));
+        }
+        let mut parts = Vec::new();
+        for span in (Horizon { start: from, end: to, ..self.setting.horizon }).times().windows(2) {
+            let value = value_at(self, span[0])?;
+            parts.push(self.graph.with(Op::Mul, value, span[1] - span[0]));
+        }
+        let integral = self.graph.sum(&parts);
+        Ok(if name == "mean" { self.graph.with(Op::Div, integral, to - from) } else { integral })
+    }
+}

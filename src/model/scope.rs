@@ -1,0 +1,297 @@
+//! One model's names as terms of a graph. A name is compiled when something first asks for it.
+
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
+
+use super::strata::{Indices, split_key};
+use super::symbols::{Element, Kind, Symbols};
+use super::{Binding, Bindings, Built, Halt, Reducer, Setting};
+use crate::data::Series;
+use crate::error::Checked;
+use crate::expr::{Ast, Graph, Id, Interval, Var};
+use crate::format;
+use crate::spec::Node;
+
+/// What an expression may use, besides the model's names.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Place {
+    #[default]
+    Model,
+    /// Also metrics, and functions of a whole run.
+    Metric,
+    /// Also sums and changes over a fit's window.
+    Window(f64, f64),
+    /// Also `previous(INPUT)`.
+    Move,
+    /// Only evaluated at rows of the data, so it may begin late.
+    DataRow,
+}
+
+/// A variable that follows a series.
+#[derive(Clone, Debug)]
+pub struct Signal {
+    pub var: Var,
+    pub series: Arc<Series>,
+    /// Data, which a predictor must not see ahead of time; else a known schedule.
+    pub measured: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) enum Progress {
+    #[default]
+    Untouched,
+    Open,
+    Done(Id),
+}
+
+/// A parameter that a controller drives.
+#[derive(Clone, Copy)]
+pub(super) struct Driven {
+    pub value: Var,
+    pub previous: Var,
+    /// If set, the parameter keeps its own value while this is zero.
+    pub active: Option<Var>,
+}
+
+pub struct Scope<'a> {
+    pub graph: Graph,
+    pub setting: &'a Setting<'a>,
+    pub world: Node,
+    pub time: Var,
+    /// When the simulation starts: data must have begun by then.
+    pub earliest: f64,
+    pub place: Place,
+    /// Names with a meaning in the current expression alone.
+    pub locals: Vec<(&'static str, f64)>,
+    /// Keyed by what they follow, such as `data.cases`.
+    pub signals: IndexMap<String, Signal>,
+    pub reducers: Vec<Reducer>,
+    /// The bindings that became variables.
+    pub supplied: IndexMap<String, (Var, Binding)>,
+    pub(super) symbols: Arc<Symbols>,
+    pub(super) bindings: &'a Bindings,
+    pub(super) driven: IndexMap<Element, Driven>,
+    pub(super) states: IndexMap<Element, Var>,
+    /// If set, expressions are evaluated at this time, with the states that `initial` gives then.
+    pub(super) instant: Option<f64>,
+    pub(super) progress: Vec<Progress>,
+    /// The elements being compiled, outermost first.
+    pub(super) open: Vec<Element>,
+    pub(super) depth: usize,
+    pub(super) work: usize,
+}
+
+impl<'a> Scope<'a> {
+    pub fn new(setting: &'a Setting<'a>, world: &Node, bindings: &'a Bindings) -> Built<Self> {
+        let symbols = Arc::new(Symbols::read(setting, world)?);
+        let mut graph = Graph::default();
+        Ok(Scope {
+            time: graph.variable(),
+            states: symbols.of_kind(Kind::State).map(|element| (element, graph.variable())).collect(),
+            progress: vec![Progress::Untouched; symbols.count()],
+            earliest: setting.horizon.start,
+            world: world.clone(),
+            place: Place::Model,
+            locals: Vec::new(),
+            signals: IndexMap::new(),
+            reducers: Vec::new(),
+            supplied: IndexMap::new(),
+            driven: IndexMap::new(),
+            instant: None,
+            open: Vec::new(),
+            depth: 0,
+            work: 0,
+            graph,
+            setting,
+            symbols,
+            bindings,
+        })
+    }
+
+    pub fn term(&mut self, node: &Node) -> Built<Id> {
+        self.indexed(node, &Indices::new())
+    }
+
+    pub fn term_or(&mut self, node: Option<&Node>, default: f64) -> Built<Id> {
+        match node {
+            Some(node) => self.term(node),
+            None => Ok(self.graph.constant(default)),
+        }
+    }
+
+    pub fn within<T>(&mut self, place: Place, compile: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.place, place);
+        let result = compile(self);
+        self.place = outer;
+        result
+    }
+
+    /// Compiles at one time: states have the values that `initial` gives then, and inputs are not yet driven.
+    pub fn at<T>(&mut self, t: f64, compile: impl FnOnce(&mut Self) -> T) -> T {
+        let fresh = vec![Progress::Untouched; self.symbols.count()];
+        let outer = (self.instant.replace(t), std::mem::replace(&mut self.progress, fresh));
+        let result = compile(self);
+        (self.instant, self.progress) = outer;
+        result
+    }
+
+    pub fn is_supplied(&self, var: Var) -> bool {
+        self.supplied.values().any(|(own, _)| *own == var)
+    }
+
+    pub fn changes_over_time(&self, id: Id) -> bool {
+        self.graph.value(id).is_none() && self.graph.variables(&[id]).into_iter().any(|var| !self.is_supplied(var))
+    }
+
+    /// The one number that `node` compiled to.
+    pub fn fixed(&self, id: Id, node: &Node) -> Built<f64> {
+        match self.graph.value(id) {
+            Some(value) if value.is_nan() => Err(node
+                .error("this is not a number")
+                .help("look for 0/0, or the root or logarithm of a negative value")
+                .into()),
+            Some(value) => Ok(value),
+            None if self.changes_over_time(id) => {
+                Err(node.error("this must not change during a run").help("use numbers and constant parameters").into())
+            }
+            None => Err(Halt::Varies),
+        }
+    }
+
+    pub fn constant_in(&mut self, node: &Node, indices: &Indices) -> Built<f64> {
+        let id = self.indexed(node, indices)?;
+        self.fixed(id, node)
+    }
+
+    pub fn constant(&mut self, node: &Node) -> Built<f64> {
+        self.constant_in(node, &Indices::new())
+    }
+
+    pub fn finite(&mut self, node: &Node) -> Built<f64> {
+        Ok(require(node, self.constant(node)?, f64::is_finite, "a finite number")?)
+    }
+
+    pub fn finite_or(&mut self, node: Option<&Node>, default: f64) -> Built<f64> {
+        node.map_or(Ok(default), |node| self.finite(node))
+    }
+
+    pub fn positive(&mut self, node: &Node) -> Built<f64> {
+        Ok(require(node, self.finite(node)?, |value| value > 0.0, "a positive number")?)
+    }
+
+    pub fn positive_or(&mut self, node: Option<&Node>, default: f64) -> Built<f64> {
+        node.map_or(Ok(default), |node| self.positive(node))
+    }
+
+    pub fn non_negative_or(&mut self, node: Option<&Node>, indices: &Indices, default: f64) -> Built<f64> {
+        let Some(node) = node else { return Ok(default) };
+        Ok(require(node, self.constant_in(node, indices)?, |value| value >= 0.0, "zero or more")?)
+    }
+
+    pub fn whole_or(&mut self, node: Option<&Node>, range: std::ops::RangeInclusive<u64>, default: u64) -> Built<u64> {
+        let Some(node) = node else { return Ok(default) };
+        Ok(node.as_whole(self.constant(node)?, *range.start(), *range.end())?)
+    }
+
+    /// The value of a constant term in each of a group's runs.
+    pub fn per_run(&self, id: Id, node: &Node, runs: usize) -> Built<Vec<f64>> {
+        match self.fixed(id, node) {
+            Err(Halt::Varies) => {}
+            value => return Ok(vec![value?; runs]),
+        }
+        let value = |var: Var, run: usize| match self.supplied.values().find(|(own, _)| *own == var) {
+            Some((_, Binding::PerRun(values))) => Some(values[run]),
+            _ => None,
+        };
+        if self.graph.variables(&[id]).into_iter().any(|var| value(var, 0).is_none()) {
+            return Err(Halt::Varies);
+        }
+        Ok((0..runs).map(|run| self.graph.evaluate(&[id], |var| value(var, run).unwrap_or(f64::NAN))[0]).collect())
+    }
+
+    /// The variable of a binding that is filled in after compiling.
+    pub fn unknown(&mut self, name: &str) -> Var {
+        let binding = self.bindings.get(name).cloned().unwrap_or(Binding::Unknown(Interval::ANY));
+        self.supplied.entry(name.to_owned()).or_insert_with(|| (self.graph.steady_variable(), binding)).0
+    }
+
+    /// The scalars that a key such as `u` or `u[region]` stands for, each with its name and indices.
+    pub fn elements(&self, key: &str, kind: Kind, written: &Node) -> Checked<Vec<(Element, String, Indices)>> {
+        let all = self.symbols.expand(key, kind, &Indices::new(), &written.key)?.into_iter();
+        Ok(all.filter_map(|(indices, element)| Some((element?, self.symbols.name(element?), indices))).collect())
+    }
+
+    /// The strata of a key that need not be one of the model's names, such as `cases[region]`.
+    pub fn strata_of(&self, key: &str, written: &Node) -> Checked<Vec<(String, Indices)>> {
+        let (strata, (name, texts)) = (&self.symbols.strata, split_key(key));
+        let dimensions: Vec<usize> =
+            texts.iter().map(|text| strata.dimension_of(text, &written.key)).collect::<Checked<_>>()?;
+        let named = |(indices, positions): (Indices, Option<Vec<usize>>)| {
+            Some((strata.name(name, &dimensions, &positions?), indices))
+        };
+        Ok(strata.expand(&texts, &dimensions, &Indices::new(), &written.key)?.into_iter().filter_map(named).collect())
+    }
+
+    /// Every combination of the dimensions that an expression uses as indices without summing over them.
+    pub fn free_indices(&self, node: &Node) -> Checked<Vec<Indices>> {
+        let (ast, strata) = (node.ast()?, &self.symbols.strata);
+        let mut free: IndexSet<&str> =
+            ast.references().iter().flat_map(|name| &name.indices).map(String::as_str).collect();
+        ast.walk(&mut |part| {
+            if let Ast::Sum { variable, .. } = part {
+                free.shift_remove(variable.as_str());
+            }
+        });
+        let (texts, dimensions): (Vec<&str>, Vec<usize>) =
+            free.into_iter().filter_map(|text| Some((text, strata.find(text)?))).unzip();
+        Ok(strata
+            .expand(&texts, &dimensions, &Indices::new(), &node.origin)?
+            .into_iter()
+            .map(|(indices, _)| indices)
+            .collect())
+    }
+
+    pub fn state_vars(&self) -> Vec<Var> {
+        self.states.values().copied().collect()
+    }
+
+    pub fn of_kind(&self, kind: Kind) -> Vec<Element> {
+        self.symbols.of_kind(kind).collect()
+    }
+
+    pub fn name(&self, element: Element) -> String {
+        self.symbols.name(element)
+    }
+
+    pub fn kind_of(&self, name: &str) -> Option<Kind> {
+        self.symbols.families.get(split_key(name).0).map(|family| family.kind)
+    }
+
+    /// Each name of this kind with its strata, if it has any.
+    pub fn families(&self, kind: Kind) -> Vec<(String, bool, Vec<Element>)> {
+        let all = self.symbols.families.iter().filter(|(_, family)| family.kind == kind);
+        all.map(|(name, family)| (name.clone(), !family.dimensions.is_empty(), family.elements().collect())).collect()
+    }
+
+    /// Where an element's value is written.
+    pub fn written(&self, element: Element) -> &Node {
+        self.symbols.definition(element).map_or(&self.world, |definition| &definition.node)
+    }
+
+    /// Hands a parameter to a controller, before anything reads it. Returns the variables of its present and
+    /// previous values.
+    pub fn drive(&mut self, element: Element, active: Option<Var>) -> (Var, Var) {
+        let (value, previous) = (self.graph.steady_variable(), self.graph.steady_variable());
+        self.driven.insert(element, Driven { value, previous, active });
+        self.progress.fill(Progress::Untouched);
+        (value, previous)
+    }
+}
+
+fn require(node: &Node, value: f64, holds: impl Fn(f64) -> bool, wanted: &str) -> Checked<f64> {
+    if holds(value) {
+        return Ok(value);
+    }
+    Err(node.error(format!("this comes to {}", format::number(value))).help(format!("it must be {wanted}")))
+}

@@ -1,0 +1,189 @@
+//! A model's states, flows and events as terms of a graph.
+
+use super::strata::Indices;
+use super::symbols::{Element, Kind};
+use super::{Built, Halt, Scope};
+use crate::expr::{Assignments, Graph, Id, Op, Var};
+use crate::spec::Node;
+
+#[derive(Clone, Debug)]
+pub struct State {
+    pub name: String,
+    pub var: Var,
+    pub initial: Id,
+    /// What `derivatives` adds to the flows.
+    pub drift: Option<Id>,
+    /// Joined by flows, and so never negative.
+    pub compartment: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Flow {
+    pub name: String,
+    /// Positions in [`System::states`].
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    pub rate: Id,
+}
+
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub at: f64,
+    pub set: Assignments,
+}
+
+#[derive(Clone, Debug)]
+pub struct System {
+    pub states: Vec<State>,
+    pub flows: Vec<Flow>,
+    /// In order of time.
+    pub events: Vec<Event>,
+}
+
+impl System {
+    /// The system that starts at the scope's earliest time.
+    pub fn compile(scope: &mut Scope) -> Built<Self> {
+        let world = scope.world.clone();
+        let model = world.require("model")?;
+        if scope.states.is_empty() {
+            return Err(model
+                .key
+                .error("the model has no states")
+                .help("list them under `states`, or name a built-in with `extends`")
+                .into());
+        }
+        let elements = scope.states.clone();
+        let initial =
+            scope.at(scope.earliest, |scope| Halt::gather(elements.keys().map(|&element| scope.resolve(element))));
+        let flows = Halt::gather(model.entries_of("flows").map(|(key, node)| flows(scope, key, node)));
+        let drifts = Halt::gather(model.entries_of("derivatives").map(|(key, node)| per_state(scope, key, node)));
+        let events = Halt::gather(world.items_of("events").iter().map(|node| event(scope, node)));
+        Halt::report_together([
+            initial.as_ref().err(),
+            flows.as_ref().err(),
+            drifts.as_ref().err(),
+            events.as_ref().err(),
+        ])?;
+        let state = |((&element, &var), initial)| State {
+            name: scope.name(element),
+            var,
+            initial,
+            drift: None,
+            compartment: false,
+        };
+        let mut system = System {
+            states: elements.iter().zip(initial?).map(state).collect(),
+            flows: flows?.concat(),
+            events: events?,
+        };
+        system.events.sort_by(|a, b| a.at.total_cmp(&b.at));
+        drifts?.concat().into_iter().for_each(|(state, drift)| system.states[state].drift = Some(drift));
+        for state in system.flows.iter().flat_map(|flow| [flow.from, flow.to]).flatten() {
+            system.states[state].compartment = true;
+        }
+        Ok(system)
+    }
+
+    pub fn vars(&self) -> Vec<Var> {
+        self.states.iter().map(|state| state.var).collect()
+    }
+
+    /// Each state's rate of change: its flows in their declared order, then its drift.
+    pub fn derivatives(&self, graph: &mut Graph) -> Vec<Id> {
+        let mut terms = vec![Vec::new(); self.states.len()];
+        for flow in &self.flows {
+            flow.from.into_iter().for_each(|from| terms[from].push(graph.unary(Op::Neg, flow.rate)));
+            flow.to.into_iter().for_each(|to| terms[to].push(flow.rate));
+        }
+        let total = |(mut terms, state): (Vec<Id>, &State)| {
+            terms.extend(state.drift);
+            graph.sum(&terms)
+        };
+        terms.into_iter().zip(&self.states).map(total).collect()
+    }
+
+    /// Adds a state that starts at zero and accumulates `rate`.
+    pub fn accumulate(&mut self, graph: &mut Graph, name: &str, rate: Id) -> Var {
+        let (var, initial) = (graph.variable(), graph.constant(0.0));
+        self.states.push(State { name: name.to_owned(), var, initial, drift: Some(rate), compartment: false });
+        var
+    }
+
+    /// Drops the states that can never affect `wanted`.
+    pub fn keep_what_affects(&mut self, graph: &mut Graph, wanted: &[Id]) {
+        let derivatives = self.derivatives(graph);
+        let mut live = vec![false; self.states.len()];
+        let mut frontier = wanted.to_vec();
+        while !frontier.is_empty() {
+            let read = graph.variables(&std::mem::take(&mut frontier));
+            for (at, state) in
+                self.states.iter().enumerate().filter(|(_, state)| read.binary_search(&state.var).is_ok())
+            {
+                if !std::mem::replace(&mut live[at], true) {
+                    let resets = self.events.iter().flat_map(|event| &event.set).filter(|(var, _)| *var == state.var);
+                    frontier.extend(resets.map(|&(_, value)| value).chain([derivatives[at]]));
+                }
+            }
+        }
+        let mut kept = 0..;
+        let moved: Vec<Option<usize>> = live.iter().map(|&live| if live { kept.next() } else { None }).collect();
+        let mut is_live = live.iter();
+        self.states.retain(|_| is_live.next() == Some(&true));
+        for flow in &mut self.flows {
+            (flow.from, flow.to) = (flow.from.and_then(|at| moved[at]), flow.to.and_then(|at| moved[at]));
+        }
+        self.flows.retain(|flow| flow.from.or(flow.to).is_some());
+        let vars = self.vars();
+        self.events.iter_mut().for_each(|event| event.set.retain(|(var, _)| vars.contains(var)));
+    }
+}
+
+fn position(scope: &Scope, element: Element) -> usize {
+    scope.states.get_index_of(&element).unwrap_or_default()
+}
+
+fn flows(scope: &mut Scope, key: &str, node: &Node) -> Built<Vec<Flow>> {
+    let sides = key.split_once("->").map(|(from, to)| (from.trim(), to.trim()));
+    let malformed = || {
+        node.key.error(format!("`{key}` is not a flow")).help("write `S -> I`, `-> S` for births or `I ->` for removal")
+    };
+    let (from, to) = sides.filter(|(from, to)| from != to).ok_or_else(malformed)?;
+    let symbols = scope.symbols.clone();
+    // An absent side is the outside world; an index that leads out of its dimension gives no flow.
+    let side = |key: &str, outer: &Indices| -> Built<Vec<(Indices, Option<Element>)>> {
+        if key.is_empty() {
+            return Ok(vec![(outer.clone(), None)]);
+        }
+        Ok(symbols
+            .expand(key, Kind::State, outer, &node.key)?
+            .into_iter()
+            .filter(|(_, element)| element.is_some())
+            .collect())
+    };
+    let mut flows = Vec::new();
+    for (indices, from) in side(from, &Indices::new())? {
+        for (indices, to) in side(to, &indices)?.into_iter().filter(|(_, to)| *to != from) {
+            let name = |element: Option<Element>| element.map(|element| scope.name(element)).unwrap_or_default();
+            let name = format!("{} -> {}", name(from), name(to)).trim().to_owned();
+            let [from, to] = [from, to].map(|element| element.map(|element| position(scope, element)));
+            flows.push(Flow { name, from, to, rate: scope.indexed(node, &indices)? });
+        }
+    }
+    Ok(flows)
+}
+
+fn per_state(scope: &mut Scope, key: &str, node: &Node) -> Built<Vec<(usize, Id)>> {
+    let targets = scope.elements(key, Kind::State, node)?;
+    targets
+        .into_iter()
+        .map(|(element, _, indices)| Ok((position(scope, element), scope.indexed(node, &indices)?)))
+        .collect()
+}
+
+fn event(scope: &mut Scope, node: &Node) -> Built<Event> {
+    let changes = Halt::gather(node.require("set")?.entries().map(|(key, value)| per_state(scope, key, value)))?;
+    // A later key overrides an earlier one that covers the same stratum.
+    let set: indexmap::IndexMap<Var, Id> =
+        changes.concat().into_iter().map(|(state, value)| (scope.states[state], value)).collect();
+    Ok(Event { at: scope.constant(node.require("at")?)?, set: set.into_iter().collect() })
+}

@@ -1,0 +1,3 @@
+pub fn draw(_: &crate::store::Results) -> crate::error::Result<()> {
+    Ok(())
+}

@@ -1,0 +1,50 @@
+//! A copy of a spec and its data as they were at submission, so that later edits cannot reach queued jobs.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use crate::error::{Diagnostic, IoContext, Result};
+use crate::spec::{Contents, Files, Spec};
+use crate::store::{Staging, read_json, write_bytes, write_json};
+
+#[derive(Serialize, Deserialize)]
+struct Frozen {
+    key: String,
+    spec: PathBuf,
+    settings: Vec<String>,
+    /// The path that the spec knows each copy by.
+    files: Vec<PathBuf>,
+}
+
+fn copy(staging: &Staging, index: usize) -> PathBuf {
+    staging.note(&format!("file-{index}"))
+}
+
+pub fn freeze(plan: &Plan, staging: &Staging) -> Result<()> {
+    let contents = plan.spec.files.contents();
+    contents.values().enumerate().try_for_each(|(index, bytes)| write_bytes(&copy(staging, index), bytes))?;
+    let (key, spec, settings) = (plan.manifest.hashes.key.clone(), plan.spec.path.clone(), plan.spec.settings.clone());
+    write_json(&staging.note("frozen.json"), &Frozen { key, spec, settings, files: contents.into_keys().collect() })
+}
+
+pub fn thaw(folder: &Path) -> Result<Plan> {
+    let staging = Staging(folder.to_owned());
+    let gone = || {
+        Diagnostic::new(format!("{} holds no submitted spec", folder.display()))
+            .help("the result has been merged or replaced; submit again if needed")
+    };
+    let frozen: Frozen = read_json(&staging.note("frozen.json")).ok_or_else(gone)?;
+    let read = |(index, path): (usize, PathBuf)| {
+        Ok((path, std::fs::read(copy(&staging, index)).doing("read", &copy(&staging, index))?.into()))
+    };
+    let contents: Contents = frozen.files.into_iter().enumerate().map(read).collect::<Result<_>>()?;
+    let plan = Plan::new(Spec::load(&frozen.spec, &frozen.settings, Files::from_snapshot(contents))?)?;
+    if plan.manifest.hashes.key != frozen.key {
+        return Err(Diagnostic::new("epiloop has been replaced since this job was submitted")
+            .help("submit again")
+            .into());
+    }
+    Ok(plan)
+}

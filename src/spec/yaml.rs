@@ -1,0 +1,159 @@
+//! YAML text → [`Node`]. The events come from saphyr, because serde_yaml keeps no positions.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
+
+use super::node::{Entries, Node, Value, canonical_key};
+use crate::error::{Checked, Diagnostics, Origin, Source};
+use crate::limits;
+
+/// Repeated keys go to `problems`, and reading goes on.
+pub fn parse(source: &Arc<Source>, problems: &mut Diagnostics) -> Checked<Node> {
+    let parser = Parser::new_from_str(&source.text);
+    let mut reader = Reader { parser, source, anchors: BTreeMap::new(), values: 0, deepest: 0, problems };
+    let mut document = None;
+    loop {
+        match reader.next()? {
+            (Event::StreamEnd, origin) => return Ok(document.unwrap_or_else(|| Node::new(Value::Null, &origin))),
+            (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd | Event::Nothing, _) => {}
+            (event, origin) => match reader.node(event, origin, "", 0)? {
+                empty if empty.is_null() => {}
+                node if document.is_none() => document = Some(node),
+                node => return Err(node.error("a second YAML document starts here").help("keep one spec in a file")),
+            },
+        }
+    }
+}
+
+struct Anchored {
+    node: Node,
+    values: usize,
+    height: usize,
+}
+
+struct Reader<'a> {
+    parser: Parser<'a, StrInput<'a>>,
+    source: &'a Arc<Source>,
+    anchors: BTreeMap<usize, Anchored>,
+    values: usize,
+    deepest: usize,
+    problems: &'a mut Diagnostics,
+}
+
+impl<'a> Reader<'a> {
+    fn next(&mut self) -> Checked<(Event<'a>, Origin)> {
+        let origin = |marker: &Marker| Origin::at(self.source, marker.line(), marker.col());
+        match self.parser.next_event() {
+            Some(Ok((event, span))) => Ok((event, origin(&span.start))),
+            None => Ok((Event::StreamEnd, Origin::at(self.source, 1, 0))),
+            Some(Err(error)) => {
+                let line = self.source.text.lines().nth(error.marker().line().saturating_sub(1)).unwrap_or_default();
+                let help = match () {
+                    () if line.contains('\t') => "indent with spaces, not tabs",
+                    () if line.contains(['{', '[']) => {
+                        "close every bracket; inside {} or [], quote text that holds [ ] , or :, as in \"S[age]\""
+                    }
+                    () => "check the indentation, and quote text that holds `: ` or starts with a symbol",
+                };
+                Err(origin(error.marker()).error(format!("invalid YAML: {}", error.info())).help(help))
+            }
+        }
+    }
+
+    fn grow(&mut self, values: usize, depth: usize, origin: &Origin) -> Checked<()> {
+        self.values += values;
+        self.deepest = self.deepest.max(depth);
+        if depth > limits::YAML_DEPTH {
+            let message = format!("the YAML nests more than {} deep", limits::YAML_DEPTH);
+            return Err(origin.error(message).help("flatten it"));
+        }
+        if self.values > limits::YAML_VALUES {
+            let message = format!("the file holds more than {} values, counting aliases", limits::YAML_VALUES);
+            return Err(origin.error(message).help("use ranges or data files for long lists"));
+        }
+        Ok(())
+    }
+
+    fn node(&mut self, event: Event, origin: Origin, key: &str, depth: usize) -> Checked<Node> {
+        let (values_before, deepest_before) = (self.values, std::mem::take(&mut self.deepest));
+        self.grow(1, depth, &origin)?;
+        let (node, anchor) = match event {
+            Event::Scalar(_, _, _, Some(_)) | Event::SequenceStart(_, Some(_)) | Event::MappingStart(_, Some(_)) => {
+                return Err(origin
+                    .error("YAML tags have no meaning here")
+                    .help("remove the `!` tag, or quote the text"));
+            }
+            Event::Scalar(text, ScalarStyle::Plain, anchor, _)
+                if matches!(&*text, "" | "~" | "null" | "Null" | "NULL") =>
+            {
+                (Node::new(Value::Null, &origin), anchor)
+            }
+            Event::Scalar(text, _, anchor, _) => (Node::scalar(text, &origin), anchor),
+            Event::SequenceStart(anchor, _) => (Node::new(Value::List(Arc::new(self.list(depth)?)), &origin), anchor),
+            Event::MappingStart(anchor, _) => (Node::map(self.map(key, depth)?, &origin), anchor),
+            Event::Alias(anchor) => {
+                let unfinished = || origin.error("this alias stands inside its own anchor").help("break the loop");
+                let Anchored { node, values, height } = self.anchors.get(&anchor).ok_or_else(unfinished)?;
+                let node = node.clone();
+                self.grow(*values, depth + height, &origin)?;
+                (node, 0)
+            }
+            _ => return Err(origin.error("invalid YAML: expected a value").help("check the indentation")),
+        };
+        if anchor != 0 {
+            let (values, height) = (self.values - values_before, self.deepest - depth);
+            self.anchors.insert(anchor, Anchored { node: node.clone(), values, height });
+        }
+        self.deepest = self.deepest.max(deepest_before);
+        Ok(node)
+    }
+
+    fn list(&mut self, depth: usize) -> Checked<Vec<Node>> {
+        let mut items = Vec::new();
+        loop {
+            match self.next()? {
+                (Event::SequenceEnd, _) => return Ok(items),
+                (event, origin) => items.push(self.node(event, origin, "", depth + 1)?),
+            }
+        }
+    }
+
+    fn map(&mut self, parent: &str, depth: usize) -> Checked<Entries> {
+        let (mut entries, mut merged) = (Entries::new(), Vec::new());
+        loop {
+            let (name, key) = match self.next()? {
+                (Event::MappingEnd, _) => break,
+                (Event::Scalar(text, ..), key) => (canonical_key(parent, &text), key),
+                (_, key) => return Err(key.error("a key must be plain text").help("put it in quotes")),
+            };
+            let (event, origin) = self.next()?;
+            let mut node = Node { key: key.clone(), ..self.node(event, origin, &name, depth + 1)? };
+            if node.is_null() {
+                node.origin = key.clone();
+            }
+            if name == "<<" {
+                merged.push((entries.len(), node));
+            } else if let Some(first) = entries.get(&name) {
+                let repeated = key.error(format!("the key `{name}` is given twice")).related(&first.key);
+                self.problems.push(repeated.help("keep one of them, or join the two"));
+            } else {
+                entries.insert(name, node);
+            }
+        }
+        let mut inserted = 0;
+        for (position, sources) in merged {
+            for source in sources.items() {
+                let wrong = || source.error("`<<` needs a mapping").help("write `<<: *anchor`");
+                for (name, node) in source.as_map().ok_or_else(wrong)? {
+                    if !entries.contains_key(name) {
+                        entries.shift_insert(position + inserted, name.clone(), node.clone());
+                        inserted += 1;
+                    }
+                }
+            }
+        }
+        Ok(entries)
+    }
+}

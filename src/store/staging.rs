@@ -1,0 +1,138 @@
+//! An unfinished result: the parts done so far, which any process or machine can add to.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+
+use super::folder::{TEMPORARY, read_json, remove_if_present, write_json};
+use super::manifest::{MANIFEST, Manifest, Tally, Timings};
+use super::table::Table;
+use super::{JOINED_TABLES, PARTED_TABLES, SINGLE_TABLES, claims, parquet, part_file, summary};
+use crate::error::Result;
+
+const PLAN: &str = "plan.json";
+
+/// Written after a part's tables, to say that they are whole.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Receipt {
+    pub tally: Tally,
+    pub seconds: f64,
+    /// Each table that the part has, with the size of its file.
+    files: Vec<(String, u64)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Staging(pub PathBuf);
+
+impl Staging {
+    /// Records what is being computed, so that `merge` and `status` need no spec.
+    pub fn begin(&self, plan: &Manifest) -> Result<()> {
+        plan.write(&self.0.join(PLAN))
+    }
+
+    pub fn plan(&self) -> Result<Option<Manifest>> {
+        let path = self.0.join(PLAN);
+        path.exists().then(|| Manifest::read(&path)).transpose()
+    }
+
+    pub(super) fn started(&self) -> Option<SystemTime> {
+        fs::metadata(self.0.join(PLAN)).and_then(|file| file.modified()).ok()
+    }
+
+    /// A file for the runner's own records, which is removed with the rest.
+    pub fn note(&self, name: &str) -> PathBuf {
+        self.0.join(format!("note-{name}"))
+    }
+
+    fn receipt_path(&self, part: usize) -> PathBuf {
+        self.0.join(format!("part-{part:06}.json"))
+    }
+
+    /// The part's receipt, if its files are all there. A power cut can leave a renamed file empty.
+    pub fn receipt(&self, part: usize) -> Option<Receipt> {
+        let whole = |(table, size): &(String, u64)| {
+            fs::metadata(self.0.join(part_file(table, part))).is_ok_and(|file| file.len() == *size)
+        };
+        read_json::<Receipt>(&self.receipt_path(part)).filter(|receipt| receipt.files.iter().all(whole))
+    }
+
+    pub fn missing_parts(&self, plan: &Manifest) -> Vec<usize> {
+        (0..plan.shape.parts()).filter(|&part| self.receipt(part).is_none()).collect()
+    }
+
+    pub fn write_part(&self, part: usize, tables: Vec<(&str, Table)>, tally: Tally, seconds: f64) -> Result<()> {
+        let mut receipt = Receipt { tally, seconds, files: Vec::new() };
+        for (name, table) in tables.into_iter().filter(|(_, table)| table.rows() > 0) {
+            let path = self.0.join(part_file(name, part));
+            parquet::write(&path, &table)?;
+            receipt.files.push((name.to_owned(), fs::metadata(&path).map_or(0, |file| file.len())));
+        }
+        write_json(&self.receipt_path(part), &receipt)
+    }
+
+    pub fn forget(&self, part: usize) -> Result<()> {
+        remove_if_present(&self.receipt_path(part))
+    }
+
+    /// Joins the parts, and computes what needs all runs. Returns the finished manifest and the runs.
+    pub fn assemble(&self, mut manifest: Manifest) -> Result<(Manifest, Table)> {
+        let (mut runs, mut fits, mut curves, mut seconds) = (Table::default(), Table::default(), Table::default(), 0.0);
+        for part in 0..manifest.shape.parts() {
+            let lost = || {
+                crate::Error::Incomplete(format!("part {part} vanished from {}; run the spec again", self.0.display()))
+            };
+            let receipt = self.receipt(part).ok_or_else(lost)?;
+            for (name, _) in &receipt.files {
+                let file = part_file(name, part);
+                match JOINED_TABLES
+                    .into_iter()
+                    .zip([&mut runs, &mut fits, &mut curves])
+                    .find(|(joined, _)| joined == name)
+                {
+                    Some((_, table)) => table.append(parquet::read(&self.0.join(file), None)?),
+                    None => manifest.files.push(file),
+                }
+            }
+            manifest.tally.add(receipt.tally);
+            seconds += receipt.seconds;
+        }
+        let claims = claims::judge(&manifest.presentation.claims, &mut runs);
+        let (summary, sensitivity) =
+            (summary::statistics(&manifest.shape, &runs), summary::sensitivity(&manifest.shape, &runs));
+        let fits = if fits.rows() > 0 { fits } else { super::fits_table(&[], false) };
+        for (name, table) in SINGLE_TABLES.into_iter().zip([&runs, &fits, &claims, &summary, &curves, &sensitivity]) {
+            if !table.columns.is_empty() {
+                let file = manifest.files.push_mut(format!("{name}.parquet"));
+                parquet::write(&self.0.join(file), table)?;
+            }
+        }
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        manifest.timings = Some(Timings { compute_seconds: seconds, finished_unix_seconds: now.as_secs() });
+        Ok((manifest, runs))
+    }
+
+    /// Removes what epiloop wrote here, and the folder if that leaves it empty.
+    pub fn clear(&self) -> Result<()> {
+        for table in JOINED_TABLES.into_iter().chain(PARTED_TABLES) {
+            clear_folder(&self.0.join(table))?;
+        }
+        clear_folder(&self.0)
+    }
+}
+
+fn clear_folder(folder: &Path) -> Result<()> {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let is_table = name.strip_suffix(".parquet").is_some_and(|stem| SINGLE_TABLES.contains(&stem));
+        if is_table
+            || [PLAN, MANIFEST].contains(&name.as_str())
+            || ["part-", "note-", TEMPORARY].iter().any(|prefix| name.starts_with(prefix))
+        {
+            remove_if_present(&entry.path())?;
+        }
+    }
+    let _ = fs::remove_dir(folder);
+    Ok(())
+}
