@@ -233,3 +233,20 @@ impl fmt::Display for Diagnostics {
         Ok(())
     }
 }
+
+thread_local! {
+    static IS_CONTAINED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Runs a reader that panics on some damaged files, as polars does. `None` if it did.
+pub(crate) fn contain_panic<T>(read: impl FnOnce() -> T) -> Option<T> {
+    let before = IS_CONTAINED.replace(true);
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
+    IS_CONTAINED.set(before);
+    outcome.ok()
+}
+
+/// Whether a panic on this thread would be caught, and so need not be printed.
+pub(crate) fn panic_is_contained() -> bool {
+    IS_CONTAINED.get()
+}

@@ -1,20 +1,46 @@
+//! Declarative experiments in epidemic control.
+//!
+//! Load a YAML spec as an [`Experiment`], run it, and read its [`Results`] as [`Table`]s. The spec language is
+//! described in `docs/spec.md`, and the tables in `docs/results.md`.
+//!
+//! ```
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let folder = tempfile::tempdir()?;
+//! let spec = folder.path().join("outbreak.yaml");
+//! std::fs::write(&spec, "{model: sir, horizon: {end: 100}, metrics: {peak_I: peak(I)}}")?;
+//!
+//! let experiment = epiloop::Experiment::load_with(&spec, &["beta=0"])?;
+//! let runs = experiment.run(folder.path().join("results"))?.table("runs")?;
+//! // Without transmission, the first ten cases are the peak.
+//! assert_eq!(runs.numbers("peak_I"), Some(&[10.0][..]));
+//! # Ok(()) }
+//! ```
+
 #![deny(unsafe_code)]
+#![warn(missing_docs)]
+
+mod cli;
 mod control;
 mod data;
 mod error;
 mod expr;
+mod fit;
 mod format;
+mod integrate;
 mod limits;
+mod linalg;
+mod model;
 mod random;
 mod report;
 mod runner;
 mod simulate;
 mod spec;
 mod store;
-pub use error::Error;
-mod fit;
-mod integrate;
-mod linalg;
-mod model;
 #[cfg(test)]
 mod testing;
+
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use error::{Diagnostics, Error};
+pub use runner::Experiment;
+pub use store::{Results, Table, Value};

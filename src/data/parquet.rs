@@ -35,8 +35,7 @@ pub fn read(bytes: &[u8], file: &Node, wanted: &[Wanted]) -> Checked<Table> {
         file.error(format!("cannot read {} as Parquet: {cause}", file.text()))
             .help("write the file again, or save it as CSV")
     };
-    // polars panics on some damaged files.
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+    crate::error::contain_panic(|| {
         let failed = |cause: PolarsError| unreadable(&cause.to_string());
         let mut reader = ParquetReader::new(Cursor::new(bytes));
         let schema = reader.schema().map_err(failed)?;
@@ -61,6 +60,6 @@ pub fn read(bytes: &[u8], file: &Node, wanted: &[Wanted]) -> Checked<Table> {
         }
         let source = Source::new(format!("{} row", file.text()), "", "");
         Ok(Table { source, lines: (1..=frame.height()).collect(), columns, typed, notes: Vec::new() })
-    }))
-    .unwrap_or_else(|_| Err(unreadable("it is damaged, or has a column of an unsupported type")))
+    })
+    .unwrap_or_else(|| Err(unreadable("it is damaged, or has a column of an unsupported type")))
 }

@@ -1,6 +1,7 @@
 //! Expands a spec into runs, computes what is missing of them in parallel, and publishes the result.
 
 mod claims;
+mod experiment;
 mod figures;
 pub mod frozen;
 mod grid;
@@ -14,6 +15,7 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
+pub use experiment::Experiment;
 pub use plan::Plan;
 pub use shards::Shard;
 
@@ -56,8 +58,10 @@ pub fn with_threads<T: Send>(jobs: Option<usize>, work: impl FnOnce() -> T + Sen
     Ok(pool.map_err(|cause| Error::Incomplete(format!("cannot start threads: {cause}")))?.install(work))
 }
 
-fn expected_files(plan: &Manifest) -> impl Iterator<Item = String> {
-    plan.owned_files().chain(SINGLE_TABLES[..4].iter().map(|table| format!("{table}.parquet")))
+/// Refuses a folder where the result would replace files that are not epiloop's.
+pub fn check_destination(plan: &Plan, folder: &Folder) -> Result<()> {
+    let tables = SINGLE_TABLES[..4].iter().map(|table| format!("{table}.parquet"));
+    folder.refuse_to_overwrite(plan.manifest.owned_files().chain(tables))
 }
 
 /// The stored result if it has this plan's numbers, or else why not.
@@ -74,7 +78,7 @@ pub fn stored(plan: &Plan, folder: &Folder) -> Result<Result<Results, Vec<String
 }
 
 pub fn run(plan: &Plan, folder: &Folder, options: Options, progress: &dyn Progress) -> Result<Ran> {
-    folder.refuse_to_overwrite(expected_files(&plan.manifest))?;
+    check_destination(plan, folder)?;
     let _lock = folder
         .lock(options.shard.is_some(), || progress.note("waiting for another epiloop to finish with this folder"))?;
     match stored(plan, folder)? {

@@ -144,7 +144,7 @@ impl Submission {
     /// Returns the job ids, the merge's last.
     pub fn submit(&self, plan: &Plan, scripts: &Scripts, progress: &dyn Progress) -> Result<Vec<String>> {
         let (folder, staging) = (&scripts.folder, scripts.folder.staging(&plan.manifest.hashes.key));
-        folder.refuse_to_overwrite(super::expected_files(&plan.manifest))?;
+        super::check_destination(plan, folder)?;
         if let Some(own) =
             self.sbatch_arguments.iter().find(|argument| argument.starts_with("--array") || argument.starts_with("-a"))
         {

@@ -93,8 +93,7 @@ pub fn read(path: &Path, wanted: Option<&[&str]>) -> Result<Table> {
             .map(|column| Ok((column.name().to_string(), from_polars(column)?)))
             .collect::<pl::PolarsResult<_>>()
     };
-    // polars panics on some damaged files.
-    let columns = std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode)).ok().and_then(Result::ok);
+    let columns = crate::error::contain_panic(decode).and_then(Result::ok);
     let damaged = || Diagnostic::new(format!("{} is damaged", path.display())).help("run the spec again with --force");
     Ok(Table { columns: columns.ok_or_else(damaged)? })
 }

@@ -1,0 +1,67 @@
+//! `new`: a starter spec, or a copy of a shipped experiment.
+
+use std::path::{Path, PathBuf};
+
+use include_dir::{Dir, include_dir};
+
+use super::print::say;
+use crate::error::{Diagnostic, Result};
+use crate::runner::{Plan, slurm::quoted};
+use crate::spec::{ACCEPTED, Contents, Files, Spec, is_plain_file_name, tidy};
+use crate::store::write_bytes;
+
+static EXPERIMENTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/experiments");
+static DATA: Dir = include_dir!("$CARGO_MANIFEST_DIR/data");
+const CREDITS: &str = "data/SOURCES.md";
+
+pub fn shipped_names() -> impl Iterator<Item = &'static str> {
+    EXPERIMENTS.files().filter_map(|file| file.path().to_str()?.strip_suffix(".yaml"))
+}
+
+/// The shipped files as they lie around a copied spec, which has `data` beside it and not above it.
+fn shipped_files() -> Contents {
+    let specs = EXPERIMENTS.files().chain(EXPERIMENTS.dirs().flat_map(Dir::files)).map(|file| {
+        let text = file.contents_utf8().unwrap_or_default().replace("../data/", "data/");
+        (file.path().to_owned(), text.as_bytes().into())
+    });
+    specs.chain(DATA.files().map(|file| (Path::new("data").join(file.path()), file.contents().into()))).collect()
+}
+
+/// The spec first, and then the files that it reads.
+fn copy_of(experiment: &str) -> Result<Contents> {
+    let (shipped, path) = (shipped_files(), PathBuf::from(format!("{experiment}.yaml")));
+    let files = Plan::new(Spec::load(&path, &[], Files::from_snapshot(shipped.clone()))?)?.spec.files;
+    let credits = (!files.data().is_empty()).then(|| PathBuf::from(CREDITS));
+    let needed = files.contents().into_keys().map(|path| tidy(&path)).chain(credits);
+    Ok(needed.filter_map(|path| Some((path.clone(), shipped.get(&path)?.clone()))).collect())
+}
+
+pub fn new(name: Option<&str>, from: Option<&str>) -> Result<()> {
+    let name = name.or(from).unwrap_or_default();
+    let stem = name.strip_suffix(".yaml").unwrap_or(name);
+    if !is_plain_file_name(stem) || stem.eq_ignore_ascii_case(ACCEPTED) {
+        let problem = Diagnostic::new(format!("`{name}` cannot name a spec"));
+        return Err(problem.help("use letters, digits, `-` and `_`; the spec is written to the current folder").into());
+    }
+    let spec = format!("{stem}.yaml");
+    let starter = || Ok(Contents::from([(PathBuf::new(), include_bytes!("starter.yaml")[..].into())]));
+    let mut files: Vec<_> = from.map_or_else(starter, copy_of)?.into_iter().collect();
+    files[0].0 = PathBuf::from(&spec);
+    // Experiments share fragments and data, so an equal file is no obstacle.
+    let is_there =
+        |(path, bytes): &(PathBuf, std::sync::Arc<[u8]>)| std::fs::read(path).is_ok_and(|own| own == **bytes);
+    files.retain(|file| file.0 == Path::new(&spec) || !is_there(file));
+    let is_taken =
+        |path: &&PathBuf| path.symlink_metadata().is_ok() || files.iter().filter(|file| file.0 == **path).count() > 1;
+    if let Some(path) = files.iter().map(|file| &file.0).find(is_taken) {
+        let problem = Diagnostic::new(format!("{} is already taken", path.display()));
+        return Err(problem.help("choose another name or folder; nothing was written").into());
+    }
+    for (path, bytes) in &files {
+        write_bytes(path, bytes)?;
+        say(format_args!("Wrote {}", path.display()));
+    }
+    let is_word = spec.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
+    say(format_args!("Next: epiloop run {}", if is_word { spec } else { quoted(&spec) }));
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! Results to stdout and remarks to stderr, in colour only where it is wanted.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::sync::OnceLock;
+
+use anstyle::{AnsiColor, Style};
+use unicode_width::UnicodeWidthStr;
+
+use crate::error::{Error, IoContext, Result};
+use crate::report::printable;
+use crate::report::sheet::Sheet;
+
+pub const BOLD: Style = Style::new().bold();
+pub const GOOD: Style = AnsiColor::Green.on_default();
+pub const NOTABLE: Style = AnsiColor::Yellow.on_default();
+pub const BAD: Style = AnsiColor::Red.on_default().bold();
+
+/// Why stdout stopped taking text. The work goes on, so that `run | head` still stores its results.
+static LOST_OUTPUT: OnceLock<ErrorKind> = OnceLock::new();
+
+fn note_loss(written: std::io::Result<()>) {
+    written.unwrap_or_else(|cause| _ = LOST_OUTPUT.set(cause.kind()));
+}
+
+pub fn is_open() -> bool {
+    LOST_OUTPUT.get().is_none()
+}
+
+/// Bytes as they are.
+pub fn write(bytes: &[u8]) {
+    note_loss(std::io::stdout().write_all(bytes));
+}
+
+/// A line that may hold styles.
+pub fn say(line: impl Display) {
+    note_loss(writeln!(anstream::stdout(), "{line}"));
+}
+
+/// A reader that closes its pipe has read enough; any other loss is an error.
+pub fn finish() -> Result<()> {
+    note_loss(std::io::stdout().flush());
+    let lost = LOST_OUTPUT.get().filter(|&&kind| kind != ErrorKind::BrokenPipe);
+    lost.map_or(Ok(()), |&kind| Err(kind.into())).doing("write to", Path::new("stdout"))
+}
+
+pub fn remark(line: impl Display) {
+    // There is nowhere left to report a closed stderr.
+    let _ = writeln!(anstream::stderr(), "{line}");
+}
+
+pub fn warn(text: &str) {
+    remark(format_args!("{NOTABLE}warning:{NOTABLE:#} {}", printable(text)));
+}
+
+pub fn complain(error: &Error) {
+    for line in error.to_string().lines().map(printable) {
+        match line.strip_prefix("error:") {
+            Some(rest) => remark(format_args!("{BAD}error:{BAD:#}{BOLD}{rest}{BOLD:#}")),
+            None => remark(line),
+        }
+    }
+}
+
+/// Those panics are reported as bad input.
+pub fn hide_caught_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !crate::error::panic_is_contained() {
+            usual(panic);
+        }
+    }));
+}
+
+pub fn sheet(sheet: &Sheet) {
+    let clean = |row: &Vec<String>| row.iter().map(|cell| printable(cell)).collect::<Vec<_>>();
+    let rows: Vec<Vec<String>> = [&sheet.header].into_iter().chain(&sheet.rows).map(clean).collect();
+    let widest = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..sheet.header.len()).map(widest).collect();
+    for (at, row) in rows.iter().enumerate().take_while(|_| is_open()) {
+        let padded = |(column, cell): (usize, &String)| {
+            let gap = " ".repeat(widths[column] - cell.width());
+            if sheet.numeric[column] { gap + cell } else { cell.clone() + &gap }
+        };
+        let (line, style) =
+            (row.iter().enumerate().map(padded).collect::<Vec<_>>(), if at == 0 { BOLD } else { Style::new() });
+        say(format_args!("{style}{}{style:#}", line.join("  ").trim_end()));
+    }
+    if sheet.omitted > 0 {
+        say(format_args!("… and {} more", sheet.omitted));
+    }
+}

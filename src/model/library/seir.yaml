@@ -1,0 +1,15 @@
+title: SIR with a latent stage
+states: {S: N - I0, E: 0, I: I0, R: 0}
+parameters:
+  N: 1e6
+  I0: 10
+  beta: 0.4 # infectious contacts a day
+  sigma: 1/5 # 1 / latent period
+  gamma: 1/7 # 1 / infectious period
+  u: 0 # share of contacts avoided
+define:
+  R_t: (1 - u) * beta / gamma * S / N
+flows:
+  S -> E: (1 - u) * beta * S * I / N
+  E -> I: sigma * E
+  I -> R: gamma * I

@@ -1,0 +1,214 @@
+//! Trajectories, fan charts and phase portraits.
+
+use plotters::style::RGBColor;
+
+use super::{Drawing, Group, MOST_CURVES, Palette, spaced};
+use crate::error::Result;
+use crate::format;
+use crate::report::chart::{Axis, GREY, Mark, Pane, Panel, Pen, Point, Scale, Swatch, colour, steps};
+use crate::report::ruler::Extent;
+use crate::store::{FigureKind, Table, quantile};
+
+const MOST_FANS: usize = 6;
+const FAN_SAMPLES: usize = 1000;
+const FAN_TIMES: usize = 1500;
+/// The quantiles that bound each band of a fan, with its name and opacity.
+const BANDS: [([f64; 2], &str, f64); 2] = [([0.05, 0.95], "5% to 95%", 0.16), ([0.25, 0.75], "25% to 75%", 0.22)];
+
+/// The stored rows of a curve's runs, which all have the same times.
+struct Bundle<'a> {
+    table: &'a Table,
+    /// Each run's first row.
+    starts: Vec<usize>,
+    length: usize,
+}
+
+impl<'a> Bundle<'a> {
+    /// `baseline` is empty for the runs themselves.
+    fn new(table: &'a Table, curve: &Group, baseline: &str) -> Self {
+        let rows_of = |&run: &usize| {
+            let mut own =
+                table.rows_of(run).filter(|&row| baseline.is_empty() || table.text("baseline", row) == baseline);
+            own.next().map(|first| first..own.next_back().unwrap_or(first) + 1)
+        };
+        let rows: Vec<_> = curve.runs.iter().filter_map(rows_of).collect();
+        let length = rows.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
+        Bundle { table, starts: rows.into_iter().map(|rows| rows.start).collect(), length }
+    }
+
+    /// At each time, statistics of the runs' sorted values.
+    fn lines<const N: usize>(&self, name: &str, statistics: impl Fn(&[f64]) -> [f64; N]) -> [Vec<Point>; N] {
+        let (mut lines, mut sorted) = ([const { Vec::new() }; N], Vec::new());
+        let Some((times, values)) = self.table.numbers("t").zip(self.table.numbers(name)) else { return lines };
+        for at in spaced((0..self.length).collect(), if self.starts.len() > 1 { FAN_TIMES } else { usize::MAX }) {
+            sorted.clear();
+            sorted.extend(self.starts.iter().map(|start| values[start + at]));
+            sorted.sort_by(f64::total_cmp);
+            lines.iter_mut().zip(statistics(&sorted)).for_each(|(line, y)| line.push((times[self.starts[0] + at], y)));
+        }
+        lines
+    }
+
+    fn median(&self, name: &str) -> Vec<Point> {
+        let [line] = self.lines(name, |sorted| [quantile(sorted, 0.5)]);
+        line
+    }
+
+    fn mean(&self, name: &str) -> Vec<Point> {
+        let [line] = self.lines(name, |sorted| [sorted.iter().sum::<f64>() / sorted.len() as f64]);
+        line
+    }
+}
+
+impl Drawing<'_> {
+    fn stored(&self, table: &str, curves: &[Group]) -> Result<Table> {
+        let figure = self.figure;
+        let named = figure.y.iter().chain(&figure.inputs).chain([&figure.x]).map(String::as_str);
+        let columns: Vec<&str> = ["run", "t", "baseline"].into_iter().chain(named).collect();
+        let runs: Vec<usize> = curves.iter().flat_map(|curve| &curve.runs).copied().collect();
+        self.results.of_runs(table, &runs, Some(&columns))
+    }
+
+    pub(super) fn courses(&mut self, panels: &[Group]) -> Result<()> {
+        let (figure, is_fan) = (self.figure, self.figure.kind == FigureKind::Fan);
+        let mut all = self.curves(panels, !is_fan, if is_fan { MOST_FANS } else { MOST_CURVES });
+        for curve in all.iter_mut().flatten().filter(|curve| curve.runs.len() > FAN_SAMPLES) {
+            self.chart.note(format!("The bands are of the first {FAN_SAMPLES} samples."));
+            curve.runs.truncate(FAN_SAMPLES);
+        }
+        let palette = Palette::of(all.iter().flatten());
+        // With one curve in each panel, colours are free to tell quantities apart.
+        let together = figure.y.len() > 1 && all.iter().all(|curves| curves.len() == 1);
+        for (panel, curves) in panels.iter().zip(&all) {
+            let table = self.stored("trajectories", curves)?;
+            let baselines =
+                if figure.baselines.is_empty() { Table::default() } else { self.stored("baselines", curves)? };
+            let mut panes = Vec::new();
+            for names in figure.y.chunks(if together { figure.y.len() } else { 1 }) {
+                let mut marks = Vec::new();
+                for (index, name) in names.iter().enumerate() {
+                    let shade = |curve: &Group| {
+                        if together { colour(index, names.len()) } else { palette.colour(&curve.label) }
+                    };
+                    for curve in curves {
+                        self.chart
+                            .key(if together { name } else { &curve.label }, Swatch::Line(Pen::solid(shade(curve))));
+                        marks.extend(self.fan(&Bundle::new(&table, curve, ""), name, shade(curve)));
+                    }
+                    marks.splice(0..0, self.baselines(&baselines, curves, name, together, &shade));
+                }
+                if panes.is_empty() {
+                    marks.extend(self.overlays(curves, &palette));
+                }
+                let mut y = self.value_axis(if together { "" } else { &names[0] }, &panel.runs);
+                if !together && figure.y.len() > 1 {
+                    y.label.clone_from(&names[0]);
+                }
+                panes.push(Pane { y, marks, height: None });
+            }
+            panes.extend(figure.inputs.iter().map(|name| self.input(&table, curves, name, &palette)));
+            if table.rows() > 0 {
+                let x = Axis::time(self.day_zero(&panel.runs));
+                self.chart.panels.push(Panel { heading: panel.label.clone(), x, panes });
+            }
+        }
+        Ok(())
+    }
+
+    fn fan(&mut self, bundle: &Bundle, name: &str, colour: RGBColor) -> Vec<Mark> {
+        let mut marks = Vec::new();
+        if bundle.starts.len() > 1 {
+            let inputs = if self.figure.inputs.is_empty() { "" } else { " Inputs are means." };
+            let bands = BANDS.map(|band| band.1).join(" and ");
+            self.chart.note(format!("Lines are medians over the samples; bands hold {bands}.{inputs}"));
+            for (shares, _, opacity) in BANDS {
+                marks.push(Mark::Band(
+                    bundle.lines(name, |sorted| shares.map(|share| quantile(sorted, share))),
+                    colour,
+                    opacity,
+                ));
+            }
+        }
+        marks.push(Mark::Line(bundle.median(name), Pen::solid(colour)));
+        marks
+    }
+
+    /// A baseline that all curves share is drawn once, in grey.
+    fn baselines(
+        &mut self,
+        table: &Table,
+        curves: &[Group],
+        name: &str,
+        always_coloured: bool,
+        shade: &dyn Fn(&Group) -> RGBColor,
+    ) -> Vec<Mark> {
+        let mut marks = Vec::new();
+        for (pattern, baseline) in self.figure.baselines.iter().enumerate() {
+            let lines = curves.iter().map(|curve| (Bundle::new(table, curve, baseline).median(name), shade(curve)));
+            let mut lines: Vec<_> = lines.filter(|(line, _)| !line.is_empty()).collect();
+            if !always_coloured && lines.iter().all(|(line, _)| *line == lines[0].0) {
+                lines = lines.pop().map(|(line, _)| (line, GREY)).into_iter().collect();
+            }
+            for (line, colour) in lines {
+                self.chart.key(baseline, Swatch::Line(Pen::dashed(GREY, pattern)));
+                marks.push(Mark::Line(line, Pen::dashed(colour, pattern)));
+            }
+        }
+        marks
+    }
+
+    /// Steps of several curves would hide each other, so each gets a strip of its own.
+    fn input(&self, table: &Table, curves: &[Group], name: &str, palette: &Palette) -> Pane {
+        let lines: Vec<Vec<Point>> =
+            curves.iter().map(|curve| steps(&Bundle::new(table, curve, "").mean(name))).collect();
+        let [low, high] = Extent::of(&Scale::Linear, lines.iter().flatten().map(|point| point.1).chain([0.0])).ends();
+        let mut marks = Vec::new();
+        for (index, (curve, line)) in curves.iter().zip(&lines).enumerate() {
+            let floor = (curves.len() - 1 - index) as f64 - 0.36;
+            let height =
+                |y: f64| if curves.len() == 1 { y } else { floor + 0.72 * (y - low) / (high - low).max(1e-300) };
+            let upper: Vec<Point> = line.iter().map(|&(t, y)| (t, height(y))).collect();
+            let lower = line.first().into_iter().chain(line.last()).map(|&(t, _)| (t, height(low))).collect();
+            let colour = palette.colour(&curve.label);
+            marks.extend([
+                Mark::Band([lower, upper.clone()], colour, 0.25),
+                Mark::Line(upper, Pen { width: 1.25, ..Pen::solid(colour) }),
+            ]);
+        }
+        if curves.len() == 1 {
+            return Pane { y: Axis::new(name, Scale::Linear), marks, height: Some(80.0) };
+        }
+        let brief = |curve: &Group| {
+            curve.label.split(", ").filter_map(|part| part.rsplit(" = ").next()).collect::<Vec<_>>().join(", ")
+        };
+        let [low, high] = [low, high].map(|end| format::number(format::round_to_digits(end, 2)));
+        let height = (20.0 * curves.len() as f64).max(90.0);
+        let ranged =
+            Some(format!("{name}, {low} to {high}")).filter(|label| label.chars().count() as f64 * 7.0 < height);
+        let y = Axis::new(ranged.as_deref().unwrap_or(name), Scale::Labels(curves.iter().rev().map(brief).collect()));
+        Pane { y, marks, height: Some(height) }
+    }
+
+    pub(super) fn phase(&mut self, panels: &[Group]) -> Result<()> {
+        let (all, figure) = (self.curves(panels, true, MOST_CURVES), self.figure);
+        let palette = Palette::of(all.iter().flatten());
+        for (panel, curves) in panels.iter().zip(&all) {
+            let (table, mut marks) = (self.stored("trajectories", curves)?, Vec::new());
+            for curve in curves {
+                let point = |row: usize| (table.number(&figure.x, row), table.number(&figure.y[0], row));
+                let (line, colour) =
+                    (table.rows_of(curve.runs[0]).map(point).collect::<Vec<_>>(), palette.colour(&curve.label));
+                marks.extend([
+                    Mark::Dots(line.first().copied().into_iter().collect(), colour, 3.2),
+                    Mark::Line(line, Pen::solid(colour)),
+                ]);
+                self.chart.key(&curve.label, Swatch::Line(Pen::solid(colour)));
+            }
+            marks.extend(self.overlays(curves, &palette));
+            self.chart.key("start", Swatch::Dot(GREY));
+            let (x, y) = (Axis::new(&figure.x, Scale::Linear), self.value_axis(&figure.y[0], &panel.runs));
+            self.chart.panels.push(Panel::single(&panel.label, x, y, marks));
+        }
+        Ok(())
+    }
+}

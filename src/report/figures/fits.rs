@@ -1,0 +1,96 @@
+//! Fitted curves against their data, and estimates over time.
+
+use indexmap::IndexSet;
+
+use super::{Drawing, Group, MOST_PANELS, Palette, joined, spaced};
+use crate::error::Result;
+use crate::report::chart::{Axis, GREY, INK, Mark, Panel, Pen, Point, Scale, Swatch, steps};
+use crate::store::Table;
+
+const MOST_FITS: usize = 7;
+const MOST_DATA: usize = 1000;
+
+fn points(table: &Table, rows: &[usize], column: &str) -> Vec<Point> {
+    rows.iter().map(|&row| (table.number("t", row), table.number(column, row))).collect()
+}
+
+/// Estimates as steps, the last as long as the one before it unless `end` is known.
+fn held(mut estimates: Vec<Point>, end: Option<f64>) -> Vec<Point> {
+    if let [.., before, last] = estimates[..] {
+        estimates.push((end.unwrap_or(2.0 * last.0 - before.0), last.1));
+    }
+    steps(&estimates)
+}
+
+impl Drawing<'_> {
+    /// A panel for each value of `subject` in the stage's rows. `draw` gets a curve's rows and its pen.
+    fn per_subject(
+        &mut self,
+        panels: &[Group],
+        (table, subject): (&Table, &str),
+        stages: &[&str],
+        draw: impl Fn(&mut Self, &[usize], Pen) -> Vec<Mark>,
+    ) {
+        let all = self.curves(panels, self.figure.stage == "adapt", MOST_FITS);
+        let palette = Palette::of(all.iter().flatten());
+        let rows =
+            |curve: &Group| table.rows_of(curve.runs[0]).filter(|&row| stages.contains(&table.text("stage", row)));
+        for (panel, curves) in panels.iter().zip(&all) {
+            let names: IndexSet<&str> = curves.iter().flat_map(rows).map(|row| table.text(subject, row)).collect();
+            if names.len() > MOST_PANELS {
+                self.chart.note(format!("{MOST_PANELS} of {} series are drawn.", names.len()));
+            }
+            for name in names.into_iter().take(MOST_PANELS) {
+                let mut marks = Vec::new();
+                for curve in curves {
+                    let own: Vec<usize> = rows(curve).filter(|&row| table.text(subject, row) == name).collect();
+                    let pen = Pen::solid(palette.colour(&curve.label));
+                    self.chart.key(if curve.label.is_empty() { "fitted" } else { &curve.label }, Swatch::Line(pen));
+                    marks.extend(draw(self, &own, pen));
+                }
+                let (x, y) = (Axis::time(self.day_zero(&panel.runs)), Axis::new("", Scale::numbers(self.figure.log)));
+                self.chart.panels.push(Panel::single(joined([&panel.label, name]), x, y, marks));
+            }
+        }
+    }
+
+    pub(super) fn fit(&mut self, panels: &[Group]) -> Result<()> {
+        let (table, stage) = (self.results.table("curves")?, self.figure.stage.as_str());
+        self.chart.note(format!("Stage {stage}."));
+        self.per_subject(panels, (&table, "series"), &[stage], |drawing, rows, pen| {
+            let mut marks = Vec::new();
+            let spans: IndexSet<&str> = rows.iter().map(|&row| table.text("span", row)).collect();
+            for (index, &span) in spans.iter().enumerate() {
+                let rows: Vec<usize> = rows.iter().copied().filter(|&row| table.text("span", row) == span).collect();
+                let pattern = index.saturating_sub(1);
+                let (shade, pen) = if span.is_empty() { (INK, pen) } else { (GREY, Pen::dashed(pen.colour, pattern)) };
+                marks.push(Mark::Dots(spaced(points(&table, &rows, "data"), MOST_DATA), shade, 1.9));
+                marks.push(Mark::Line(points(&table, &rows, "model"), pen));
+                drawing.chart.key("data", Swatch::Dot(INK));
+                drawing.chart.key(span, Swatch::Line(Pen::dashed(GREY, pattern)));
+            }
+            marks
+        });
+        Ok(())
+    }
+
+    pub(super) fn estimates(&mut self, panels: &[Group]) -> Result<()> {
+        let (table, stage) = (self.results.table("fits")?, self.figure.stage.as_str());
+        let ahead = format!("{stage}.forecast");
+        self.chart.note(format!("Estimates of stage {stage}."));
+        self.per_subject(panels, (&table, "parameter"), &[stage, &ahead], |drawing, rows, pen| {
+            let (fitted, forecast): (Vec<usize>, Vec<usize>) =
+                rows.iter().partition(|&&row| table.text("stage", row) == stage);
+            let [fitted, forecast] = [fitted, forecast].map(|rows| points(&table, &rows, "estimate"));
+            let end = forecast.first().map(|first| first.0);
+            if end.is_some() {
+                drawing.chart.key("forecast", Swatch::Line(Pen::dashed(GREY, 0)));
+            }
+            vec![Mark::Line(held(fitted, end), pen), Mark::Line(held(forecast, None), Pen::dashed(pen.colour, 0))]
+        });
+        // A stage's scores have one row, and no course in time.
+        let has_course = |mark: &Mark| matches!(mark, Mark::Line(line, _) if line.first() != line.last());
+        self.chart.panels.retain(|panel| panel.panes[0].marks.iter().any(has_course));
+        Ok(())
+    }
+}

@@ -1,0 +1,91 @@
+//! `report.html`: one page that needs no other file.
+
+use super::sheet::{self, Digest, Sheet, Verdict};
+use crate::error::Result;
+use crate::store::{Results, Table};
+
+const MOST_ROWS: usize = 500;
+
+/// Text that stays text in HTML and XML, in elements and in attributes.
+pub fn escaped(text: &str) -> String {
+    let lines: Vec<String> = text.split('\n').map(super::printable).collect();
+    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
+    entities.into_iter().fold(lines.join("\n"), |text, (special, entity)| text.replace(special, entity))
+}
+
+fn element(tag: &str, text: &str) -> String {
+    format!("<{tag}>{}</{}>", escaped(text), tag.split(' ').next().unwrap_or(tag))
+}
+
+fn section(title: &str, body: String) -> String {
+    if body.is_empty() { body } else { format!("<section>{}\n{body}</section>\n", element("h2", title)) }
+}
+
+fn table(sheet: &Sheet) -> String {
+    if sheet.rows.is_empty() {
+        return String::new();
+    }
+    let class = |column: usize| if sheet.numeric[column] { r#" class="number""# } else { "" };
+    let header = |(column, name): (usize, &String)| format!("<th{}>{}</th>", class(column), element("button", name));
+    let row = |cells: &Vec<String>| {
+        let cell = |(column, text): (usize, &String)| element(&format!("td{}", class(column)), text);
+        format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
+    };
+    let more = format!("The first {} rows are shown. The Parquet file has {} more.", sheet.rows.len(), sheet.omitted);
+    let body = format!(
+        "<div class=\"scroll\"><table><thead><tr>{}</tr></thead><tbody>\n{}</tbody></table></div>{}",
+        sheet.header.iter().enumerate().map(header).collect::<String>(),
+        sheet.rows.iter().map(row).collect::<String>(),
+        if sheet.omitted > 0 { element(r#"p class="quiet""#, &more) } else { String::new() },
+    );
+    section(sheet.title, body)
+}
+
+fn claim(claim: &Verdict) -> String {
+    let class = match claim.verdict.as_str() {
+        _ if !claim.passed => "bad",
+        "differs" => "differs",
+        _ => "good",
+    };
+    let values = format!("Expected: {}. Computed: {}.", claim.published, claim.computed);
+    let details: String =
+        [&values].into_iter().chain(&claim.remarks).map(|text| element(r#"p class="quiet""#, text)).collect();
+    let badge = element(&format!(r#"span class="badge {class}""#), &claim.verdict);
+    format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &claim.says))
+}
+
+/// `plots` are the figures as SVG.
+pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String> {
+    let (manifest, digest) = (&results.manifest, Digest::new(results, runs, MOST_ROWS)?);
+    let settings = manifest.settings.iter().map(|setting| format!("Set on the command line: {setting}"));
+    let data =
+        manifest.hashes.data.iter().map(|(file, hash)| {
+            format!("Data: {} (SHA-256 {hash:.12}…)", file.rsplit(['/', '\\']).next().unwrap_or(file))
+        });
+    let made_by =
+        format!("{}, run by epiloop {}; result key {}", manifest.name, manifest.program_version, manifest.hashes.key);
+    let facts = [made_by].into_iter().chain(settings).chain(data);
+    let figures = manifest.presentation.figures.iter().zip(plots).map(|(figure, svg)| {
+        format!("<figure class=\"scroll\" role=\"img\" aria-label=\"{}\">{svg}</figure>\n", escaped(&figure.name))
+    });
+    let sections = [
+        element("h1", manifest.title()),
+        element("p", &sheet::tally(manifest.shape.runs, &manifest.tally)),
+        facts.map(|fact| element(r#"p class="quiet""#, &fact)).collect(),
+        section("Warnings", manifest.tally.warnings.iter().map(|warning| element("p", warning)).collect()),
+        table(&digest.failures),
+        section("Claims", digest.claims.iter().map(claim).collect()),
+        section("Plots", figures.collect()),
+        [&digest.summary, &digest.sensitivity, &digest.runs, &digest.fits].map(table).concat(),
+        section("Resolved spec", element(r#"pre class="scroll""#, &manifest.spec)),
+    ];
+    Ok(format!(
+        "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         {}\n<style>\n{}</style></head>\n<body>\n{}<script>\n{}</script></body></html>\n",
+        element("title", manifest.title()),
+        include_str!("page.css"),
+        sections.concat(),
+        include_str!("page.js"),
+    ))
+}

@@ -1,0 +1,131 @@
+//! Tables as people read them, for the terminal and the page alike.
+
+use crate::error::Result;
+use crate::format;
+use crate::store::{Results, Shape, Table, Value, claims};
+
+#[derive(Debug, Default)]
+pub struct Sheet {
+    pub title: &'static str,
+    pub header: Vec<String>,
+    /// For each column: it holds numbers, and so is aligned right.
+    pub numeric: Vec<bool>,
+    pub rows: Vec<Vec<String>>,
+    /// Rows that there was no room for.
+    pub omitted: usize,
+}
+
+impl Sheet {
+    pub fn of(shape: &Shape, table: &Table, columns: &[&str], rows: impl Iterator<Item = usize>, most: usize) -> Self {
+        let mut rows = rows.fuse();
+        let cells = |row: usize| columns.iter().map(|column| shape.display(table, column, row)).collect();
+        Sheet {
+            title: "",
+            header: columns.iter().map(|&column| column.to_owned()).collect(),
+            numeric: columns.iter().map(|column| table.numbers(column).is_some()).collect(),
+            rows: rows.by_ref().take(most).map(cells).collect(),
+            omitted: rows.count(),
+        }
+    }
+
+    pub fn whole(shape: &Shape, table: &Table, most: usize) -> Self {
+        Sheet::of(shape, table, &table.names().collect::<Vec<_>>(), 0..table.rows(), most)
+    }
+
+    fn titled(self, title: &'static str) -> Self {
+        Sheet { title, ..self }
+    }
+}
+
+/// The sheets that sum up a result. Each has at most `most` rows, except the claims.
+pub struct Digest {
+    pub runs: Sheet,
+    pub summary: Sheet,
+    pub sensitivity: Sheet,
+    pub fits: Sheet,
+    pub failures: Sheet,
+    pub claims: Vec<Verdict>,
+}
+
+pub struct Verdict {
+    pub says: String,
+    pub verdict: String,
+    pub passed: bool,
+    pub published: String,
+    pub computed: String,
+    /// Why it differs, and what it rests on.
+    pub remarks: Vec<String>,
+}
+
+impl Digest {
+    pub fn new(results: &Results, runs: &Table, most: usize) -> Result<Self> {
+        let shape = &results.manifest.shape;
+        let is_idle = |column: &str| match column {
+            "scenario" => shape.scenarios.len() == 1,
+            "status" => results.manifest.tally.failed_runs == 0,
+            other => other == "error",
+        };
+        let sheet = |table: &Table, hidden: &[&str]| {
+            let columns: Vec<&str> = table.names().filter(|name| !is_idle(name) && !hidden.contains(name)).collect();
+            Sheet::of(shape, table, &columns, 0..table.rows(), most)
+        };
+        let failed = (0..runs.rows()).filter(|&run| !runs.text("error", run).is_empty());
+        let of_failures: Vec<&str> = shape.identity().into_iter().filter(|name| !is_idle(name)).collect();
+        let of_failures = [&["run"], &of_failures[..], &["error"]].concat();
+        let table = results.table("claims")?;
+        Ok(Digest {
+            runs: sheet(runs, &[]).titled("Runs"),
+            summary: sheet(&results.table("summary")?, &["q25", "q75"]).titled("Statistics over samples"),
+            sensitivity: sheet(&results.table("sensitivity")?, &[]).titled("Sobol indices"),
+            fits: fits(shape, runs, results.table("fits")?, most).titled("Fits"),
+            failures: Sheet::of(shape, runs, &of_failures, failed, most).titled("Failed runs"),
+            claims: (0..table.rows()).map(|row| verdict(&table, row)).collect(),
+        })
+    }
+}
+
+fn verdict(table: &Table, row: usize) -> Verdict {
+    let ([published, computed], text) = (claims::describe(table, row), |column| table.text(column, row).to_owned());
+    let remarks = [("differs", "Cause"), ("basis", "Basis")].into_iter().filter(|(column, _)| !text(column).is_empty());
+    Verdict {
+        says: text("says"),
+        verdict: text("verdict"),
+        passed: table.value("passed", row) == Value::Flag(true),
+        remarks: remarks.map(|(column, name)| format!("{name}: {}", text(column))).collect(),
+        published,
+        computed,
+    }
+}
+
+/// Each distinct fit once, under the first run that has it.
+fn fits(shape: &Shape, runs: &Table, mut table: Table, most: usize) -> Sheet {
+    let (mut seen, mut rows) = (indexmap::IndexSet::new(), Vec::new());
+    for own in (0..table.rows()).collect::<Vec<_>>().chunk_by(|&a, &b| table.number("run", a) == table.number("run", b))
+    {
+        let estimates: Vec<u64> = own.iter().map(|&row| table.number("estimate", row).to_bits()).collect();
+        if seen.insert(estimates) {
+            rows.extend(own.iter().filter(|&&row| !table.text("stage", row).ends_with(".forecast")));
+        }
+    }
+    let omitted = rows.len().saturating_sub(most);
+    table = table.take(&rows[..rows.len() - omitted]);
+    let labels: Vec<_> =
+        (0..table.rows()).map(|row| Some(shape.label(runs, table.number("run", row) as usize))).collect();
+    table.add_texts("first used in", labels);
+    let windowed = (0..table.rows()).any(|row| table.number("window", row) > 0.0);
+    let columns = ["first used in", "stage", "window", "parameter", "estimate", "std_error", "at_bound", "objective"];
+    let shown = |column: &&str| (*column != "window" || windowed) && (*column != "first used in" || seen.len() > 1);
+    Sheet {
+        omitted,
+        ..Sheet::of(shape, &table, &columns.into_iter().filter(shown).collect::<Vec<_>>(), 0..table.rows(), most)
+    }
+}
+
+/// `21 runs; decisions: 400 optimal, 6900 locked`
+pub fn tally(runs: usize, tally: &crate::store::Tally) -> String {
+    let failed = if tally.failed_runs > 0 { format!(", {} failed", tally.failed_runs) } else { String::new() };
+    let decisions = tally.decisions.iter().map(|(status, count)| format!("{count} {status}"));
+    let decisions =
+        if tally.decisions.is_empty() { String::new() } else { format!("; decisions: {}", format::list(decisions)) };
+    format!("{}{failed}{decisions}", format::count(runs, "run"))
+}
