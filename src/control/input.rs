@@ -199,7 +199,7 @@ fn per_level(
 ) -> Built<Vec<u32>> {
     let mut periods = vec![default; levels.len()];
     let Some(node) = node else { return Ok(periods) };
-    let mut read = |scope: &mut Scope, node: &Node| match scope.constant_in(node, indices)? {
+    let read = |scope: &mut Scope, node: &Node| match scope.constant_in(node, indices)? {
         f64::INFINITY if default == UNLIMITED => Ok(UNLIMITED),
         _ => timing.periods(scope, node, indices),
     };

@@ -8,12 +8,15 @@ use crate::expr::{Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Scope, System};
 use crate::random::Stream;
 
+/// A flow's rate and its destination.
+type Exit = (Var, Option<usize>);
+
 pub(super) struct Chance {
     pub length: f64,
     rates: Routine,
     states: Vec<Var>,
-    /// For each source (`None` for births), the rate and the destination of each flow.
-    exits: Vec<(Option<usize>, Vec<(Var, Option<usize>)>)>,
+    /// The flows out of each source; `None` is the source of births.
+    exits: Vec<(Option<usize>, Vec<Exit>)>,
     drifts: Vec<(usize, Var)>,
 }
 

@@ -14,5 +14,5 @@ pub use horizon::Horizon;
 pub use over_time::{Reducer, Reduction};
 pub use scope::{Place, Scope, Signal};
 pub use strata::Indices;
-pub use symbols::{Element, Kind};
-pub use system::{Event, Flow, State, System};
+pub use symbols::Kind;
+pub use system::{State, System};

@@ -265,7 +265,7 @@ impl Reader<'_> {
                 let stages: Vec<&str> = self.stages().into_iter().filter(suits).map(|stage| stage.0).collect();
                 let named = chosen(node, "stage", &stages, "a stage that this plot can show")?.pop();
                 figure.stage = named.or(stages.last().map(|stage| (*stage).to_owned())).unwrap_or_default();
-                &["stage", "log"]
+                &["stage", "log", "panels"]
             }
         })
     }

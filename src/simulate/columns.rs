@@ -46,9 +46,7 @@ impl Quantities {
         Halt::gather(outcomes).map(|_| Quantities(all))
     }
 
-    pub fn get(&self, name: &str) -> Option<Id> {
-        self.0.get(name).map(|quantity| quantity.id)
-    }
+    
 
     pub fn all(&self) -> impl Iterator<Item = (&str, Id)> {
         self.0.iter().map(|(name, quantity)| (name.as_str(), quantity.id))

@@ -12,6 +12,9 @@ pub struct Metric {
     pub is_time: bool,
 }
 
+/// A metric's or a claim's term, and whether it may be null.
+type Output = (Id, bool);
+
 /// The reducers that can run together. One that reads another's result comes a pass later.
 struct Pass {
     open: Routine,
@@ -78,7 +81,7 @@ fn check(scope: &Scope, id: Id, node: &Node) -> Built<bool> {
 }
 
 /// The metrics that this model has, and the terms of those and of the claims.
-pub fn compile(scope: &mut Scope, claims: &[&Node], in_baseline: bool) -> Built<(Vec<Metric>, Vec<(Id, bool)>)> {
+pub fn compile(scope: &mut Scope, claims: &[&Node], in_baseline: bool) -> Built<(Vec<Metric>, Vec<Output>)> {
     let (mut named, mut terms) = (Vec::new(), Vec::new());
     for element in scope.of_kind(Kind::Metric) {
         match scope.resolve(element) {
@@ -165,7 +168,7 @@ impl Steps {
 }
 
 impl Metrics {
-    pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, named: Vec<Metric>, terms: Vec<(Id, bool)>) -> Self {
+    pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, named: Vec<Metric>, terms: Vec<Output>) -> Self {
         let weight = scope.graph.variable();
         let (t, weighted) = (scope.graph.read(scope.time), scope.graph.read(weight));
         let (mut steps, mut passes_of, mut replayed) =

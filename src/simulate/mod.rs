@@ -8,7 +8,7 @@ mod sensor;
 
 use indexmap::IndexSet;
 
-pub use metrics::Metric;
+
 pub use plant::{Run, Simulated};
 
 use crate::control::Control;

@@ -14,10 +14,10 @@ mod table;
 use std::path::Path;
 
 pub use accepted::accept;
-pub use compare::{Comparison, compare};
+pub use compare::compare;
 pub use figure::{Figure, FigureKind, Overlay};
 pub use folder::{Folder, read_json, write_bytes, write_json};
-pub use manifest::{Claim, FORMAT_VERSION, Hashes, Manifest, Presentation, REPORT, Shape, Tally, Tolerance};
+pub use manifest::{Claim, FORMAT_VERSION, Hashes, Manifest, REPORT, Shape, Tally, Tolerance};
 pub use staging::Staging;
 pub use summary::quantile;
 pub(crate) use table::Kind;

@@ -1,0 +1,21 @@
+title: Sereno's problem with a continuous input, beside five levels
+extends: common/sereno2021-mpc.yaml
+
+scenarios:
+  five_levels: {}
+  continuous: {controller: {inputs: {u: {levels: null, range: [0, 1]}}}}
+
+sweep:
+  I_max: [0.15, 0.05]
+
+baselines:
+  levels: {controller: {inputs: {u: {range: null, levels: [0, 0.25, 0.5, 0.75, 1]}}}}
+
+metrics:
+  cost: integral((1e4 * (S - S_herd)^2 + 1e-3 * u^2) * (t >= 2))
+
+plots:
+  - {name: prevalence, y: I, panels: I_max, baselines: []}
+
+claims:
+  - {says: Both end at the threshold, value: S_limit, published: 0.3333, within: 0.005}
