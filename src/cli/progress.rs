@@ -19,8 +19,8 @@ impl Bar {
 impl Progress for Bar {
     fn note(&self, text: &str) {
         // The bar is locked while it is suspended, so its prefix has to be read first.
-let line = format!("{}: {}", self.0.prefix(), printable(text));
-self.0.suspend(|| remark(line));
+        let line = format!("{}: {}", self.0.prefix(), printable(text));
+        self.0.suspend(|| remark(line));
     }
 
     fn begin(&self, runs: usize) {

@@ -4,7 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::{Comparison, Op};
 
-type Hasher = std::hash::BuildHasherDefault<TermHasher>;
+pub type FastHasher = std::hash::BuildHasherDefault<TermHasher>;
 
 /// A multiplicative hash: terms are a few small integers, and compiling is on the path of every run.
 #[derive(Default)]
@@ -25,7 +25,7 @@ impl std::hash::Hasher for TermHasher {
     }
 }
 
-pub(super) type IdMap<T> = IndexMap<Id, T, Hasher>;
+pub(super) type IdMap<T> = IndexMap<Id, T, FastHasher>;
 
 /// A term of a [`Graph`]. A term's operands have smaller ids than the term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,7 +60,7 @@ impl Term {
 
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
-    terms: IndexSet<Term, Hasher>,
+    terms: IndexSet<Term, FastHasher>,
     /// For each term: it reads only constants and steady variables.
     steady: Vec<bool>,
     steady_vars: Vec<bool>,

@@ -2,6 +2,7 @@
 //!
 //! Every stage gives each operation the meaning it has in [`Op::apply`], to the bit and on every CPU.
 
+mod enclose;
 pub mod function;
 mod graph;
 mod interval;
@@ -12,9 +13,9 @@ mod tape;
 #[cfg(test)]
 mod tests;
 
-pub use graph::{Graph, Id, Term, Var};
+pub use graph::{FastHasher, Graph, Id, Term, Var};
 pub use interval::Interval;
-pub use lanes::{LANES, Machine};
+pub use lanes::{LANES, Machine, compare_lanes, each_lane};
 pub use op::Op;
 pub use parse::{Ast, Comparison, Reference, SyntaxError, parse, parse_date, parse_number};
 pub use tape::{Assignments, Program, ProgramBuilder, Routine};

@@ -136,6 +136,10 @@ impl ProgramBuilder {
         Routine(self.routines.len() - 1)
     }
 
+    pub fn assignments(&self, routine: Routine) -> &Assignments {
+        &self.routines[routine.0]
+    }
+
     pub fn compile(self, graph: &Graph) -> Program {
         let steady = graph.steady_vars().to_vec();
         let mut program =

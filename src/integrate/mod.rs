@@ -206,3 +206,16 @@ impl Integrator {
         })
     }
 }
+
+impl Integrator {
+    /// The step, and how often to repeat it, if that is all there is to any span of this length: nothing in the
+    /// system or in `also_read` depends on the time.
+    pub fn plain_steps(&self, scope: &Scope, span: f64, also_read: &[Var]) -> Option<(Routine, usize)> {
+        let Stepper::Fixed(fixed) = &self.stepper else { return None };
+        let count = (span / fixed.length).round();
+        let mut timed = scope.signals.values().map(|signal| signal.var).chain([scope.time]);
+        let is_timeless =
+            self.events.is_empty() && !timed.any(|var| self.read.contains(&var) || also_read.contains(&var));
+        (is_timeless && (count * fixed.length - span).abs() <= 1e-14 * span).then_some((fixed.full, count as usize))
+    }
+}

@@ -46,8 +46,6 @@ impl Quantities {
         Halt::gather(outcomes).map(|_| Quantities(all))
     }
 
-    
-
     pub fn all(&self) -> impl Iterator<Item = (&str, Id)> {
         self.0.iter().map(|(name, quantity)| (name.as_str(), quantity.id))
     }

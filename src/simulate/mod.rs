@@ -8,7 +8,6 @@ mod sensor;
 
 use indexmap::IndexSet;
 
-
 pub use plant::{Run, Simulated};
 
 use crate::control::Control;

@@ -1,6 +1,7 @@
 //! MPC over continuous inputs. It descends from its last plan and from the best plan on a coarse grid of levels.
 
-use super::predictor::{Member, Predictor, Rank};
+use super::member::Member;
+use super::predictor::{Predictor, Rank};
 use super::search::Search;
 use super::sqp::{Kink, MoveLimit, Problem, Weight};
 use super::{no_plan, shift};

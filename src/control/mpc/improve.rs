@@ -1,10 +1,11 @@
 //! Better plans without a proof: local search, and a beam that merges nodes with similar states.
 
-use std::collections::HashSet;
+use indexmap::IndexMap;
 
+use super::frontier::Pool;
 use super::predictor::Predictor;
-use super::search::{Pool, Search};
-use crate::random::Seed;
+use super::search::Search;
+use crate::expr::FastHasher;
 
 const BEAM_WIDTHS: [usize; 3] = [200, 2000, 20_000];
 /// Neighbours tried in one round of local search.
@@ -79,57 +80,68 @@ impl Search {
         let shapes_future =
             predictor.members.iter().flat_map(|member| member.carried.iter().map(|&var| !member.is_total(var)));
         let shaping: Vec<usize> =
-            shapes_future.enumerate().filter_map(|(column, shapes)| shapes.then_some(column)).collect();
+            shapes_future.zip(self.frontier.packing.words..).filter_map(|(shapes, at)| shapes.then_some(at)).collect();
         let (mut complete, mut coarseness) = (true, 40);
-        self.keeps_ranks = true;
-        self.plant_root(predictor);
+        self.frontier.keeps_ranks = true;
+        self.frontier.plant_root(predictor, &mut self.modes);
         for depth in 0..predictor.periods {
-            if self.pools[depth].edges.len() > width {
+            if self.frontier.pools[depth].edges.len() > width {
                 complete = false;
-                coarseness = thin(&mut self.pools[depth], &shaping, self.words, width, coarseness - 1);
+                let record = self.frontier.width;
+                coarseness = thin(&mut self.frontier.pools[depth], &shaping, record, width, coarseness - 1);
             }
-            while !self.pools[depth].edges.is_empty() {
+            while !self.frontier.pools[depth].edges.is_empty() {
                 self.expand(predictor, depth);
+                if depth + 1 < predictor.periods {
+                    self.frontier.park(predictor, &mut self.modes, depth + 1);
+                }
             }
-            self.pools[depth].columns.iter_mut().for_each(Vec::shrink_to_fit);
+            // One buffer serves every other depth, so memory does not grow with the horizon.
+            let used = std::mem::take(&mut self.frontier.pools[depth]);
+            self.frontier.pools.get_mut(depth + 2).into_iter().zip([used]).for_each(|(later, used)| *later = used);
         }
-        self.keeps_ranks = false;
+        self.frontier.keeps_ranks = false;
         complete
     }
 }
 
 /// Keeps the best node in each cell of a logarithmic grid, which is made coarser until few enough remain.
 /// A cell is a number's sign, exponent and leading digits: its bits without the last `coarseness`.
-fn thin(pool: &mut Pool, shaping: &[usize], words: usize, width: usize, mut coarseness: u32) -> u32 {
+fn thin(pool: &mut Pool, shaping: &[usize], record: usize, width: usize, mut coarseness: u32) -> u32 {
+    const SCRAMBLE: u64 = 0xf135_7aea_2e62_a9c5;
     let mut kept: Vec<usize> = (0..pool.edges.len()).collect();
-    kept.sort_by(|&a, &b| {
-        pool.ranks[a]
-            .violation
-            .total_cmp(&pool.ranks[b].violation)
-            .then(pool.ranks[a].cost.total_cmp(&pool.ranks[b].cost))
-    });
+    let mut cells = IndexMap::<u64, usize, FastHasher>::with_capacity_and_hasher(kept.len(), FastHasher::default());
     coarseness = coarseness.max(30);
     loop {
-        let cell = |node: usize| {
-            let edge = Seed::new(u64::from(pool.edges[node].mode) << 32 | u64::from(pool.edges[node].choice));
-            shaping
-                .iter()
-                .fold(edge, |cell, &column| cell.index(pool.columns[column][node].to_bits() >> coarseness))
-                .bits()
-        };
-        let mut seen = HashSet::with_capacity(kept.len());
-        kept.retain(|&node| seen.insert(cell(node)));
+        for &node in &kept {
+            let add = |cell: u64, &at: &usize| {
+                (cell.rotate_left(23) ^ pool.records[node * record + at] >> coarseness).wrapping_mul(SCRAMBLE)
+            };
+            let cell = shaping.iter().fold(u64::from(pool.edges[node].mode).wrapping_mul(SCRAMBLE), add);
+            let best = cells.entry(cell).or_insert(node);
+            if pool.ranks[node] < pool.ranks[*best] {
+                *best = node;
+            }
+        }
+        kept = cells.drain(..).map(|(_, node)| node).collect();
         if kept.len() <= width || coarseness == 63 {
             break;
         }
         coarseness += 1;
     }
-    kept.truncate(width);
-    *pool = Pool {
-        edges: kept.iter().map(|&node| pool.edges[node]).collect(),
-        plans: kept.iter().flat_map(|&node| &pool.plans[node * words..][..words]).copied().collect(),
-        columns: pool.columns.iter().map(|column| kept.iter().map(|&node| column[node]).collect()).collect(),
-        ranks: kept.iter().map(|&node| pool.ranks[node]).collect(),
-    };
+    if kept.len() > width {
+        let ranks = &pool.ranks;
+        kept.sort_by(|&a, &b| {
+            ranks[a].violation.total_cmp(&ranks[b].violation).then(ranks[a].cost.total_cmp(&ranks[b].cost))
+        });
+        kept.truncate(width);
+    }
+    kept.sort_unstable();
+    for (to, &from) in kept.iter().enumerate() {
+        (pool.edges[to], pool.ranks[to]) = (pool.edges[from], pool.ranks[from]);
+        pool.records.copy_within(from * record..(from + 1) * record, to * record);
+    }
+    pool.edges.truncate(kept.len());
+    pool.ranks.truncate(kept.len());
     coarseness
 }

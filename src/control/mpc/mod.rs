@@ -2,7 +2,10 @@
 
 mod continuous;
 mod cost;
+mod frontier;
 mod improve;
+mod lookahead;
+mod member;
 mod modes;
 mod predictor;
 mod qp;

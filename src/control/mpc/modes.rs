@@ -4,6 +4,7 @@ use indexmap::IndexSet;
 
 use crate::control::input::Input;
 use crate::control::rules::{Position, Rules};
+use crate::expr::LANES;
 use crate::limits;
 use crate::model::Built;
 
@@ -14,14 +15,23 @@ pub struct Edge {
     pub mode: u32,
 }
 
+/// A mode's range in the list of edges, where the one that holds comes first. All zero until it is explored.
+#[derive(Clone, Copy, Default)]
+struct Exits {
+    first: u32,
+    switches: u32,
+    end: u32,
+}
+
 /// Modes are numbered as they are met, so that the search follows rules by looking up a table.
 pub struct Modes {
     pub rules: Vec<Rules>,
     /// For each input, its value under each choice. Lower choices have lower levels, the first input's first.
     pub values: Vec<Vec<f64>>,
     known: IndexSet<Vec<Position>>,
-    /// Each mode's range in `edges`; empty until it is asked for.
-    spans: Vec<(u32, u32)>,
+    exits: Vec<Exits>,
+    /// For each mode, twice the mode that holding leads to, plus one unless that is known to be the only edge.
+    holds: Vec<u32>,
     edges: Vec<Edge>,
     /// For each input, the levels that earlier decisions have fixed for the first periods.
     fixed: Vec<Vec<usize>>,
@@ -41,8 +51,8 @@ impl Modes {
                 .error(format!("the inputs' levels have more than {} combinations", limits::MPC_MOVES));
             return Err(problem.help("use fewer levels or inputs, or give them a `range`").into());
         }
-        let (values, known, spans, edges, fixed) = Default::default();
-        let mut modes = Modes { rules, values, known, spans, edges, fixed, fixed_periods: 0, root: 0 };
+        let (values, known, exits, holds, edges, fixed) = Default::default();
+        let mut modes = Modes { rules, values, known, exits, holds, edges, fixed, fixed_periods: 0, root: 0 };
         let values = |input: usize| {
             (0..count as u32).map(|choice| modes.rules[input].levels[modes.level(choice, input)]).collect()
         };
@@ -69,7 +79,7 @@ impl Modes {
     pub fn start(&mut self, inputs: &[Input]) {
         const KEPT: usize = 100_000;
         if self.known.len() > KEPT {
-            (self.known, self.spans, self.edges) = Default::default();
+            (self.known, self.exits, self.holds, self.edges) = Default::default();
         }
         let levels = |(input, rules): (&Input, &Rules)| {
             input.pending.iter().map(|&value| rules.levels.partition_point(|&level| level < value)).collect()
@@ -82,13 +92,14 @@ impl Modes {
 
     fn number(&mut self, positions: Vec<Position>) -> u32 {
         let number = self.known.insert_full(positions).0;
-        self.spans.resize(self.known.len(), (0, 0));
+        self.exits.resize(self.known.len(), Exits::default());
+        self.holds.resize(self.known.len(), 1);
         number as u32
     }
 
     #[cold]
     fn expand(&mut self, mode: u32) {
-        let mut combinations = vec![(0, Vec::new())];
+        let (mut combinations, mut own_choice) = (vec![(0, Vec::new())], 0);
         for (rules, &position) in self.rules.iter().zip(&self.known[mode as usize]) {
             let options: Vec<Position> = rules.options(position).collect();
             let longer = |(choice, positions): &(usize, Vec<Position>)| {
@@ -98,23 +109,51 @@ impl Modes {
                     .collect::<Vec<_>>()
             };
             combinations = combinations.iter().flat_map(longer).collect();
+            own_choice = own_choice * rules.levels.len() + position.level;
         }
+        combinations.sort_by_key(|(choice, _)| *choice != own_choice);
         let first = self.edges.len() as u32;
+        let switches = first + u32::from(combinations.first().is_some_and(|(choice, _)| *choice == own_choice));
         for (choice, positions) in combinations {
             let edge = Edge { choice: choice as u32, mode: self.number(positions) };
             self.edges.push(edge);
         }
-        self.spans[mode as usize] = (first, self.edges.len() as u32);
+        let end = self.edges.len() as u32;
+        self.exits[mode as usize] = Exits { first, switches, end };
+        self.holds[mode as usize] = self.held(mode).map_or(1, |held| held << 1 | u32::from(switches < end));
     }
 
-    /// What the rules allow next, leaving delays aside.
+    /// Works out a mode's edges, if that has not been done.
     #[inline]
-    pub fn edges(&mut self, mode: u32) -> &[Edge] {
-        if self.spans[mode as usize].1 == 0 {
+    pub fn explore(&mut self, mode: u32) {
+        if self.exits[mode as usize].end == 0 {
             self.expand(mode);
         }
-        let (first, end) = self.spans[mode as usize];
-        &self.edges[first as usize..end as usize]
+    }
+
+    /// What the rules allow after an explored mode, leaving delays aside.
+    #[inline]
+    pub fn edges(&self, mode: u32, only_switches: bool) -> &[Edge] {
+        let Exits { first, switches, end } = self.exits[mode as usize];
+        &self.edges[if only_switches { switches } else { first } as usize..end as usize]
+    }
+
+    /// The mode after another period at the same levels, if the rules allow that.
+    #[inline]
+    pub fn held(&self, mode: u32) -> Option<u32> {
+        let Exits { first, switches, .. } = self.exits[mode as usize];
+        (first < switches).then(|| self.edges[first as usize].mode)
+    }
+
+    /// Each lane's mode after holding, and one bit for each lane where that may not be the only way on.
+    #[inline]
+    pub fn hold(&self, modes: &[u32; LANES]) -> ([u32; LANES], u64) {
+        let (mut held, mut switching) = ([0; LANES], 0);
+        for (held, &mode) in held.iter_mut().zip(modes).rev() {
+            let entry = self.holds[mode as usize];
+            (*held, switching) = (entry >> 1, switching * 2 + u64::from(entry & 1));
+        }
+        (held, switching)
     }
 
     /// Whether a choice agrees with the decisions that are on their way.
@@ -128,7 +167,8 @@ impl Modes {
     pub fn allows(&mut self, plan: &[u32]) -> bool {
         let root = self.root;
         let step = |mode: u32, (depth, &choice): (usize, &u32)| {
-            let next = self.edges(mode).iter().find(|edge| edge.choice == choice)?.mode;
+            self.explore(mode);
+            let next = self.edges(mode, false).iter().find(|edge| edge.choice == choice)?.mode;
             (depth >= self.fixed_periods || self.is_open(choice, depth)).then_some(next)
         };
         plan.iter().enumerate().try_fold(root, step).is_some()
@@ -138,8 +178,7 @@ impl Modes {
     pub fn follow(&mut self, periods: usize, wanted: impl Fn(usize, usize) -> f64) -> Vec<u32> {
         let mut mode = self.root;
         let mut step = |depth: usize| {
-            self.edges(mode);
-            let (first, end) = self.spans[mode as usize];
+            self.explore(mode);
             let distance = |edge: &Edge| {
                 self.values
                     .iter()
@@ -147,7 +186,8 @@ impl Modes {
                     .map(|(input, values)| (values[edge.choice as usize] - wanted(depth, input)).abs())
                     .sum::<f64>()
             };
-            let open = self.edges[first as usize..end as usize]
+            let open = self
+                .edges(mode, false)
                 .iter()
                 .filter(|edge| depth >= self.fixed_periods || self.is_open(edge.choice, depth));
             let edge = open.min_by(|a, b| distance(a).total_cmp(&distance(b))).copied().unwrap_or_default();

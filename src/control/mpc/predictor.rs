@@ -1,14 +1,16 @@
 //! Predicts one period for a batch of plans, in each of the controller's models.
 
-use super::cost::{Constraint, Cost, Lifted};
+use super::member::Member;
 use crate::control::Timing;
-use crate::control::input::{Drive, Input};
-use crate::control::model::{View, learned_vars};
-use crate::expr::{Assignments, Graph, Id, Interval, LANES, Op, Routine, Var};
-use crate::integrate::{Integrator, March, Method};
+use crate::control::input::Input;
+use crate::control::model::View;
+use crate::expr::{LANES, Op, Var, compare_lanes};
 use crate::limits;
-use crate::model::{Binding, Bindings, Built, Scope, Setting, System};
+use crate::model::{Bindings, Built, Scope, Setting};
 use crate::spec::{Node, overlay};
+
+/// A period of a box takes about as long as this many nodes, and counts as them.
+const BOX_NODES: u64 = 3;
 
 /// Plans rank by violation, then by cost.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -25,237 +27,13 @@ impl Rank {
     }
 }
 
-/// The parts of a lifted cost, as the variables that hold them after each period or at the end.
-#[derive(Default)]
-pub struct Parts {
-    pub smooth: Option<Var>,
-    pub kinks: Vec<(f64, [Var; 2])>,
-    pub gaps: Vec<(Var, Constraint)>,
-}
-
-impl Parts {
-    fn new(graph: &mut Graph, cost: Id, constraints: &[Constraint], assignments: &mut Assignments) -> Self {
-        let lifted = Lifted::new(graph, cost);
-        let mut held = |id: Id| assignments.push_mut((graph.variable(), id)).0;
-        Parts {
-            smooth: Some(held(lifted.smooth)),
-            kinks: lifted.kinks.into_iter().map(|(weight, pair)| (weight, pair.map(&mut held))).collect(),
-            gaps: constraints.iter().map(|constraint| (held(constraint.gap), constraint.clone())).collect(),
-        }
-    }
-}
-
-/// One model's prediction.
-pub struct Member {
-    pub march: March,
-    drive: Drive,
-    learned: Vec<(String, Var)>,
-    /// What a node carries from period to period: the states that matter, then the running totals.
-    pub carried: Vec<Var>,
-    /// The position of each carried state among the model's states.
-    pub origins: Vec<usize>,
-    cost: Var,
-    violation: Option<Var>,
-    /// No plan through the node costs less; after the last period, the cost itself.
-    pub bound: Var,
-    /// Adds a period's cost; the first is for the first period.
-    score: [Routine; 2],
-    finish: Routine,
-    pub stage_parts: Parts,
-    pub terminal_parts: Parts,
-}
-
-/// What is known about the sign of each variable.
-fn ranges(scope: &Scope, system: &System, drive: &Drive, inputs: &[Input]) -> Vec<(Var, Interval)> {
-    let compartments =
-        system.states.iter().filter(|state| state.compartment).map(|state| (state.var, Interval::NON_NEGATIVE));
-    let driven = drive.values.iter().zip(inputs).chain(drive.previous.iter().zip(inputs));
-    let driven = driven.map(|(&var, input)| (var, Interval { low: input.low, high: input.high }));
-    // What the data will be must not even decide how much is searched.
-    let signals = scope
-        .signals
-        .values()
-        .filter(|signal| !signal.measured)
-        .map(|signal| (signal.var, Interval::around(&signal.series.values)));
-    let learned = scope
-        .supplied
-        .values()
-        .filter_map(|(var, binding)| if let Binding::Unknown(range) = binding { Some((*var, *range)) } else { None });
-    compartments
-        .chain(driven)
-        .chain(signals)
-        .chain(learned)
-        .chain([(scope.time, Interval { low: scope.earliest, high: f64::INFINITY })])
-        .collect()
-}
-
-fn method(scope: &mut Scope, node: &Node, period: f64, span: f64) -> Built<Method> {
-    match node.get("predictor") {
-        Some(written) => match Method::read(scope, Some(written), span)? {
-            Method::Stochastic(_) => {
-                Err(written.error("a predictor cannot be stochastic").help("use rk4, euler or adaptive").into())
-            }
-            method => Ok(method),
-        },
-        None => Ok(match Method::of(scope, span)? {
-            fixed @ (Method::Euler(_) | Method::Rk4(_)) => fixed,
-            _ => Method::Rk4(period.min(1.0)),
-        }),
-    }
-}
-
-impl Member {
-    fn new(mut scope: Scope, node: &Node, inputs: &[Input], period: f64, span: f64) -> Built<Self> {
-        scope.graph.assume_finite = true;
-        let method = method(&mut scope, node, period, span)?;
-        let drive = Drive::new(&mut scope, inputs, true)?;
-        let (mut system, costs) = (System::compile(&mut scope)?, Cost::read(&mut scope, node)?);
-        let all_states = system.vars();
-        system.keep_what_affects(&mut scope.graph, &costs.terms());
-        let known = ranges(&scope, &system, &drive, inputs);
-        let mut integrator = Integrator::new(&mut scope, &system, method, false)?;
-        let graph = &mut scope.graph;
-        let floor = |id| {
-            graph.range(id, |var| known.iter().find(|(own, _)| *own == var).map_or(Interval::ANY, |known| known.1)).low
-        };
-        let still_to_come = if floor(costs.stage) >= 0.0 { floor(costs.terminal) } else { f64::NEG_INFINITY };
-        let totals = Totals::new(graph, &costs.constraints);
-        // No plan can change the state that it starts from, so only constraints on the inputs alone apply there.
-        let applies_first = |graph: &Graph, gap: Id| {
-            node.text_of("sample") != Some("start")
-                || !graph.variables(&[gap]).iter().any(|var| all_states.contains(var))
-        };
-        let (mut stage_parts, mut terminal_parts, mut stage_extras, mut finish) = Default::default();
-        if inputs[0].switched.is_none() {
-            stage_parts = Parts::new(graph, costs.stage, &costs.constraints, &mut stage_extras);
-            terminal_parts = Parts::new(graph, costs.terminal, &[], &mut finish);
-        }
-        let score = [true, false].map(|first| {
-            let mut constraints = costs.constraints.clone();
-            let mut extras: Assignments = stage_extras.clone();
-            for (at, constraint) in constraints.iter_mut().enumerate() {
-                if first && !applies_first(graph, constraint.gap) {
-                    constraint.gap = graph.constant(f64::NEG_INFINITY);
-                    let held = Parts::gap_var(&stage_parts, at);
-                    extras.iter_mut().filter(|(var, _)| Some(*var) == held).for_each(|extra| extra.1 = constraint.gap);
-                }
-            }
-            extras.extend(totals.after_period(graph, costs.stage, &constraints, still_to_come));
-            integrator.builder.routine(extras)
-        });
-        finish.push(totals.at_end(graph, costs.terminal));
-        let finish = integrator.builder.routine(finish);
-        let states = system.vars();
-        Ok(Member {
-            origins: states.iter().filter_map(|var| all_states.binary_search(var).ok()).collect(),
-            carried: states
-                .into_iter()
-                .chain(totals.peaks.iter().map(|peak| peak.0))
-                .chain(totals.violation)
-                .chain([totals.cost])
-                .collect(),
-            march: March::new(integrator, &scope, LANES),
-            learned: learned_vars(&scope),
-            cost: totals.cost,
-            violation: totals.violation,
-            bound: totals.bound,
-            drive,
-            score,
-            finish,
-            stage_parts,
-            terminal_parts,
-        })
-    }
-
-    /// Whether a carried variable is a sum so far, as opposed to something that shapes the future.
-    pub fn is_total(&self, var: Var) -> bool {
-        var == self.cost || Some(var) == self.violation
-    }
-}
-
-impl Parts {
-    fn gap_var(&self, constraint: usize) -> Option<Var> {
-        self.gaps.get(constraint).map(|gap| gap.0)
-    }
-}
-
-/// A plan's running totals.
-struct Totals {
-    cost: Var,
-    bound: Var,
-    violation: Option<Var>,
-    /// Each soft constraint's largest violation, with its penalty.
-    peaks: Vec<(Var, f64)>,
-}
-
-impl Totals {
-    fn new(graph: &mut Graph, constraints: &[Constraint]) -> Self {
-        let penalties = constraints
-            .iter()
-            .filter(|constraint| !constraint.joins_previous)
-            .filter_map(|constraint| constraint.penalty);
-        Totals {
-            peaks: penalties.map(|penalty| (graph.variable(), penalty)).collect(),
-            violation: constraints.iter().any(|constraint| constraint.penalty.is_none()).then(|| graph.variable()),
-            cost: graph.variable(),
-            bound: graph.variable(),
-        }
-    }
-
-    /// The bound and the final cost add their parts in one order, so rounding cannot lift the bound above the cost.
-    fn sum(&self, graph: &mut Graph, cost: Id, terminal: Id, peaks: &[Id]) -> Id {
-        let mut terms = vec![cost, terminal];
-        for (&peak, &(_, penalty)) in peaks.iter().zip(&self.peaks) {
-            let square = graph.mul(peak, peak);
-            terms.push(graph.with(Op::Mul, square, penalty));
-        }
-        graph.sum(&terms)
-    }
-
-    fn after_period(
-        &self,
-        graph: &mut Graph,
-        stage: Id,
-        constraints: &[Constraint],
-        still_to_come: f64,
-    ) -> Assignments {
-        let (mut peaks, mut hard) =
-            (Vec::<Id>::new(), self.violation.map(|var| graph.read(var)).into_iter().collect::<Vec<_>>());
-        for constraint in constraints {
-            if constraint.penalty.is_none() {
-                hard.push(graph.with(Op::Max, constraint.gap, 0.0));
-                continue;
-            }
-            let before =
-                peaks.pop_if(|_| constraint.joins_previous).unwrap_or_else(|| graph.read(self.peaks[peaks.len()].0));
-            peaks.push(graph.binary(Op::Max, before, constraint.gap));
-        }
-        let (before, least) = (graph.read(self.cost), graph.constant(still_to_come));
-        let cost = graph.add(before, stage);
-        let mut assignments: Assignments = self.peaks.iter().map(|peak| peak.0).zip(peaks.iter().copied()).collect();
-        assignments.extend(self.violation.map(|var| (var, graph.sum(&hard))));
-        let bound = if still_to_come.is_finite() {
-            self.sum(graph, cost, least, &peaks)
-        } else {
-            graph.constant(f64::NEG_INFINITY)
-        };
-        assignments.extend([(self.cost, cost), (self.bound, bound)]);
-        assignments
-    }
-
-    fn at_end(&self, graph: &mut Graph, terminal: Id) -> (Var, Id) {
-        let (cost, peaks) =
-            (graph.read(self.cost), self.peaks.iter().map(|peak| graph.read(peak.0)).collect::<Vec<_>>());
-        (self.bound, self.sum(graph, cost, terminal, &peaks))
-    }
-}
-
 pub struct Predictor {
     pub members: Vec<Member>,
     pub periods: usize,
     /// The members' costs combine by their maximum; else by their mean.
     pub worst_case: bool,
     pub reads_previous: bool,
+    pub has_hard_constraints: bool,
     /// Predicted periods since the last [`Predictor::start`].
     pub nodes: u64,
     /// The carried variables at the decision, member after member.
@@ -306,6 +84,7 @@ impl Predictor {
             reads_previous: members
                 .iter()
                 .any(|member| member.drive.previous.iter().any(|&var| member.march.machine.program().reads(var))),
+            has_hard_constraints: members.iter().any(|member| member.violation.is_some()),
             sample_start: node.text_of("sample") == Some("start"),
             period: timing.period,
             violations: [0.0; LANES],
@@ -342,39 +121,48 @@ impl Predictor {
         }
     }
 
-    /// Sets an input in the first lanes, for the coming period or as it was in the one before.
-    pub fn set_input(&mut self, input: usize, previous: bool, values: impl Iterator<Item = f64> + Clone) {
+    /// Sets an input in some lanes, for the coming period or as it was in the one before.
+    pub fn set_input(&mut self, input: usize, previous: bool, values: impl Iterator<Item = (usize, f64)> + Clone) {
         for Member { march, drive, .. } in &mut self.members {
-            let var = if previous { drive.previous[input] } else { drive.values[input] };
-            march.machine.lanes_mut(var).iter_mut().zip(values.clone()).for_each(|(lane, value)| *lane = value);
+            let lanes = march.machine.lanes_mut(if previous { drive.previous[input] } else { drive.values[input] });
+            values.clone().for_each(|(lane, value)| lanes[lane] = value);
         }
     }
 
-    /// Predicts the period `depth` in the first `lanes` lanes, and leaves their ranks in `violations` and `bounds`.
-    pub fn predict(&mut self, depth: usize, lanes: usize) {
-        self.nodes += lanes as u64;
+    /// Predicts the period `depth` in the occupied lanes, and leaves their ranks in `violations` and `bounds`.
+    pub fn predict(&mut self, depth: usize, occupied: u64) {
+        self.nodes += u64::from(occupied.count_ones());
+        let lanes = LANES - occupied.leading_zeros() as usize;
         let (from, to) = (self.now + depth as f64 * self.period, self.now + (depth + 1) as f64 * self.period);
-        for (index, member) in self.members.iter_mut().enumerate() {
+        for member in &mut self.members {
             let (march, score) = (&mut member.march, member.score[usize::from(depth > 0)]);
             march.lanes = lanes;
-            march.resume(from);
-            if self.sample_start {
-                march.machine.repeat(score, 1, lanes);
+            if member.plain.is_none() {
+                march.resume(from);
             }
-            // Without a guard a march has no faults; a lane that fails gets a cost that is not a number.
-            let _ = march.advance(to);
-            march.spoil_stragglers(member.cost);
-            if !self.sample_start {
-                march.machine.repeat(score, 1, lanes);
+            march.machine.repeat(score, usize::from(self.sample_start), lanes);
+            match member.plain {
+                Some((step, count)) => march.machine.repeat(step, count, lanes),
+                None => {
+                    // Without a guard a march has no faults; a lane that fails gets a cost that is not a number.
+                    let _ = march.advance(to);
+                    march.spoil_stragglers(member.cost);
+                }
             }
-            if depth + 1 == self.periods {
-                march.machine.repeat(member.finish, 1, lanes);
-            }
-            let (bounds, violations) =
-                (march.machine.lanes(member.bound), member.violation.map(|var| march.machine.lanes(var)));
+            march.machine.repeat(score, usize::from(!self.sample_start), lanes);
+            march.machine.repeat(member.finish, usize::from(depth + 1 == self.periods), lanes);
+        }
+        self.combine(|member| (member.bound, member.violation));
+    }
+
+    /// Joins the members' bounds and violations.
+    fn combine(&mut self, rank_of: impl Fn(&Member) -> (Var, Option<Var>)) {
+        for (index, member) in self.members.iter().enumerate() {
+            let ((bound, violation), machine) = (rank_of(member), &member.march.machine);
+            let (bounds, violations) = (machine.lanes(bound), violation.map(|var| machine.lanes(var)));
             if index == 0 {
                 self.bounds.copy_from_slice(bounds);
-                self.violations.copy_from_slice(violations.unwrap_or(&[0.0; LANES]));
+                violations.into_iter().for_each(|own| self.violations.copy_from_slice(own));
                 continue;
             }
             let combine = if self.worst_case { Op::Max } else { Op::Add };
@@ -384,6 +172,47 @@ impl Predictor {
         if !self.worst_case {
             self.bounds.iter_mut().for_each(|total| *total /= self.members.len() as f64);
         }
+    }
+
+    /// The most nodes that [`Predictor::look_ahead`] would count, if it can be used.
+    pub fn price_of_look(&self, depth: usize, alive: u64) -> Option<u64> {
+        let is_possible = alive != 0 && self.members.iter().all(|member| member.boxes.is_some());
+        is_possible.then(|| BOX_NODES * (self.periods - depth - 1) as u64 * u64::from(alive.count_ones()))
+    }
+
+    /// Of the lanes whose period `depth` has been predicted, those that could still equal or beat `best`.
+    pub fn look_ahead(&mut self, depth: usize, alive: u64, best: Rank) -> u64 {
+        let (lanes, mut hopeful) = (LANES - alive.leading_zeros() as usize, alive);
+        for later in depth + 1..self.periods {
+            self.nodes += BOX_NODES * u64::from(alive.count_ones());
+            for Member { march, boxes, plain, .. } in &mut self.members {
+                let Some((boxes, (_, count))) = boxes.as_ref().zip(*plain) else { return hopeful };
+                let (before, after) = (usize::from(self.sample_start), usize::from(!self.sample_start));
+                let (first, last) = (usize::from(later == depth + 1), usize::from(later + 1 == self.periods));
+                let order = [
+                    (boxes.open, first),
+                    (boxes.score, before),
+                    (boxes.step, count),
+                    (boxes.score, after),
+                    (boxes.finish, last),
+                ];
+                order.into_iter().for_each(|(routine, times)| march.machine.repeat(routine, times, lanes));
+            }
+            self.combine(|member| member.boxes.as_ref().map_or((member.bound, None), |own| (own.bound, own.violation)));
+            // What is below, equal to or above a number is itself a number.
+            let above = |values: &[f64; LANES], limit: f64| {
+                let ([below, equal], [finite, infinite]) =
+                    (compare_lanes(values, limit), compare_lanes(values, f64::INFINITY));
+                ((finite | infinite) & !below & !equal, equal, finite | infinite)
+            };
+            let ((dearer, _, known), (less_safe, as_safe, _)) =
+                (above(&self.bounds, best.cost), above(&self.violations, best.violation));
+            hopeful &= !(less_safe | as_safe & dearer);
+            if hopeful & known == 0 {
+                break;
+            }
+        }
+        hopeful
     }
 
     pub fn rank(&self, lane: usize) -> Rank {
@@ -401,17 +230,18 @@ impl Predictor {
         for depth in 0..self.periods {
             for input in 0..self.before.len() {
                 let (value, before) = (&value, self.before[input]);
-                self.set_input(input, false, (0..lanes).map(move |lane| value(lane, depth, input)));
+                self.set_input(input, false, (0..lanes).map(move |lane| (lane, value(lane, depth, input))));
                 if self.reads_previous {
                     self.set_input(
                         input,
                         true,
-                        (0..lanes)
-                            .map(move |lane| depth.checked_sub(1).map_or(before, |depth| value(lane, depth, input))),
+                        (0..lanes).map(move |lane| {
+                            (lane, depth.checked_sub(1).map_or(before, |depth| value(lane, depth, input)))
+                        }),
                     );
                 }
             }
-            self.predict(depth, lanes);
+            self.predict(depth, u64::MAX >> (LANES - lanes));
             after_period(self, depth);
         }
     }

@@ -4,10 +4,13 @@
 #![expect(unsafe_code, reason = "vector intrinsics, and register access checked once per program")]
 
 mod kernel;
+mod masks;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use std::sync::Arc;
+
+pub use masks::{compare_lanes, each_lane};
 
 use super::tape::Instruction;
 use super::{Program, Routine, Var};
@@ -119,6 +122,38 @@ impl Machine {
         padding.fill(values.last().copied().unwrap_or(0.0));
     }
 
+    /// Checks once what [`Machine::export`] and [`Machine::import`] rely on for every value.
+    #[inline]
+    fn check_transfer(&self, vars: &[Var]) {
+        assert!(self.stride == LANES && vars.iter().all(|var| self.program.steady.get(var.0 as usize) == Some(&false)));
+    }
+
+    /// Copies the bits of each given lane's variables into a record of `width` words, from `offset` on.
+    #[inline]
+    pub fn export(&self, vars: &[Var], lanes: &[u8], records: &mut [u64], (width, offset): (usize, usize)) {
+        self.check_transfer(vars);
+        let memory = self.memory.as_ptr().cast::<u64>();
+        for (record, &lane) in records.chunks_exact_mut(width).zip(lanes) {
+            for (word, var) in record[offset..].iter_mut().zip(vars) {
+                // SAFETY: every variable has a register of `LANES` values.
+                *word = unsafe { *memory.add(var.0 as usize * LANES + lane as usize % LANES) };
+            }
+        }
+    }
+
+    /// The reverse of [`Machine::export`].
+    #[inline]
+    pub fn import(&mut self, vars: &[Var], lanes: &[u8], records: &[u64], (width, offset): (usize, usize)) {
+        self.check_transfer(vars);
+        let memory = self.memory.as_mut_ptr().cast::<u64>();
+        for (record, &lane) in records.chunks_exact(width).zip(lanes) {
+            for (&word, var) in record[offset..].iter().zip(vars) {
+                // SAFETY: as in `export`.
+                unsafe { *memory.add(var.0 as usize * LANES + lane as usize % LANES) = word };
+            }
+        }
+    }
+
     #[inline]
     pub fn run(&mut self, routine: Routine) {
         self.repeat(routine, 1, self.stride);
@@ -127,6 +162,9 @@ impl Machine {
     /// Runs the routine `times` times on at least the first `active` lanes.
     #[inline]
     pub fn repeat(&mut self, routine: Routine, times: usize, active: usize) {
+        if times == 0 {
+            return;
+        }
         let tapes = &self.program.routines[routine.0];
         debug_assert!(times <= 1 || !tapes.writes_steady);
         let memory = self.memory.as_mut_ptr().cast::<f64>();

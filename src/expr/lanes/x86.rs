@@ -32,6 +32,17 @@ pub unsafe fn avx512(job: Job) {
     }
 }
 
+#[target_feature(enable = "avx")]
+pub fn compare_lanes(values: &[f64; super::LANES], limit: f64) -> [u64; 2] {
+    let (limit, mut below, mut equal) = (_mm256_set1_pd(limit), 0, 0);
+    for (at, &[a, b, c, d]) in values.as_chunks().0.iter().enumerate() {
+        let four = _mm256_setr_pd(a, b, c, d);
+        below |= (_mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(four, limit)) as u64) << (4 * at);
+        equal |= (_mm256_movemask_pd(_mm256_cmp_pd::<_CMP_EQ_OQ>(four, limit)) as u64) << (4 * at);
+    }
+    [below, equal]
+}
+
 macro_rules! vector {
     (
         $vector:ty, $width:literal,
