@@ -64,7 +64,7 @@ pub struct Graph {
     /// For each term: it reads only constants and steady variables.
     steady: Vec<bool>,
     steady_vars: Vec<bool>,
-    /// Also fold `0 * x`, `0 / x` and `x + 0`. That can hide a NaN, so only predictions use it.
+    /// Also fold `0 * x`, `0 / x` and `x + 0`. That can hide a NaN, so only predictions and fits use it.
     pub assume_finite: bool,
 }
 

@@ -41,6 +41,7 @@ pub struct Problem {
 impl Problem {
     /// The simulation starts at the scope's earliest time.
     pub fn new(scope: &mut Scope, targets: Vec<Target>, unknowns: Vec<Var>, to: f64) -> Built<Self> {
+        scope.graph.assume_finite = true;
         let mut system = System::compile(scope)?;
         let method = Method::of(scope, to - scope.earliest)?.deterministic();
         let graph = &mut scope.graph;
@@ -49,6 +50,7 @@ impl Problem {
             let total = target.period.map(|_| system.accumulate(graph, &target.name, target.model));
             reads.push((graph.variable(), total.map_or(target.model, |total| graph.read(total))));
         }
+        system.skip_empty_states(graph, reads.iter_mut().map(|read| &mut read.1));
         system.keep_what_affects(graph, &reads.iter().map(|&(_, id)| id).collect::<Vec<_>>());
         let mut integrator = Integrator::new(scope, &system, method, false)?;
         let outputs = reads.iter().map(|&(var, _)| var).collect();

@@ -109,6 +109,30 @@ impl System {
         var
     }
 
+    /// Puts zero in place of the states that start empty and can never fill, here and in `readers`.
+    pub fn skip_empty_states<'a>(&'a mut self, graph: &mut Graph, readers: impl IntoIterator<Item = &'a mut Id>) {
+        let (derivatives, zero) = (self.derivatives(graph), graph.constant(0.0));
+        let is_reset = |var: Var| self.events.iter().flat_map(|event| &event.set).any(|set| set.0 == var);
+        let starts_empty = |(state, _): &(&State, &Id)| graph.value(state.initial) == Some(0.0) && !is_reset(state.var);
+        let mut empty: Assignments =
+            self.states.iter().zip(&derivatives).filter(starts_empty).map(|(state, &rate)| (state.var, rate)).collect();
+        let zeros = |empty: &Assignments| empty.iter().map(|&(var, _)| (var, zero)).collect::<Assignments>();
+        // A long chain of compartments fills one at a time, and is not worth following to its end.
+        for _ in 0..16 {
+            let rates = graph.substitute(&empty.iter().map(|own| own.1).collect::<Vec<_>>(), &zeros(&empty));
+            let mut stays = rates.iter().map(|&rate| graph.value(rate) == Some(0.0));
+            empty.retain(|_| stays.next() == Some(true));
+            if empty.len() == rates.len() {
+                let rates = self.flows.iter_mut().map(|flow| &mut flow.rate);
+                let drifts = self.states.iter_mut().filter_map(|state| state.drift.as_mut());
+                let resets = self.events.iter_mut().flat_map(|event| &mut event.set).map(|set| &mut set.1);
+                let terms: Vec<&mut Id> = rates.chain(drifts).chain(resets).chain(readers).collect();
+                let simpler = graph.substitute(&terms.iter().map(|term| **term).collect::<Vec<_>>(), &zeros(&empty));
+                return terms.into_iter().zip(simpler).for_each(|(term, simpler)| *term = simpler);
+            }
+        }
+    }
+
     /// Drops the states that can never affect `wanted`.
     pub fn keep_what_affects(&mut self, graph: &mut Graph, wanted: &[Id]) {
         let derivatives = self.derivatives(graph);

@@ -72,8 +72,9 @@ impl KeyPath {
         // A sweep's keys are paths themselves.
         let own = if keys.get(1).is_some_and(|key| key == "zip") { 2 } else { 1 };
         if keys[0] == "sweep" && keys.len() > own {
-            let swept = keys.split_off(own).join(".");
-            keys.push(swept);
+            let swept = keys.split_off(own);
+            // A parameter's name has no dots, so what follows it is a key of its range.
+            if shape::is_top_level(&swept[0]) { keys.push(swept.join(".")) } else { keys.extend(swept) }
         }
         (1..keys.len()).for_each(|at| keys[at] = canonical_key(&keys[at - 1], &keys[at]));
         KeyPath(keys)

@@ -57,6 +57,8 @@ pub struct Frontier {
     pub keeps_ranks: bool,
     /// One bit for each lane that holds a node.
     pub occupied: u64,
+    /// A child that is sure to rank after this is not worth keeping.
+    pub ceiling: Rank,
     modes: [u32; LANES],
     plans: Vec<u64>,
     /// The lanes being copied from or to.
@@ -73,6 +75,7 @@ impl Frontier {
             packing,
             keeps_ranks: false,
             occupied: 0,
+            ceiling: Rank::WORST,
             modes: [0; LANES],
             moving: Vec::new(),
         }
@@ -89,7 +92,7 @@ impl Frontier {
             pool.ranks.clear();
         }
         predictor.rewind();
-        (self.modes, self.occupied) = ([modes.root; LANES], 1);
+        (self.modes, self.occupied, self.ceiling) = ([modes.root; LANES], 1, Rank::WORST);
         self.park(predictor, modes, 0);
     }
 
@@ -117,15 +120,19 @@ impl Frontier {
     }
 
     fn push(&mut self, predictor: &Predictor, modes: &mut Modes, depth: usize, parents: u64, only_switches: bool) {
-        let Frontier { pools, moving, packing, width, .. } = self;
-        let (pool, words, is_fixed) = (&mut pools[depth], packing.words, depth < modes.fixed_periods);
+        let Frontier { pools, moving, packing, width, ceiling, .. } = self;
+        let (periods_left, is_fixed) = ((pools.len() - depth) as f64, depth < modes.fixed_periods);
+        let (pool, words) = (&mut pools[depth], packing.words);
         let first = pool.edges.len();
         moving.clear();
         for lane in each_lane(parents) {
             modes.explore(self.modes[lane]);
-            for &edge in modes.edges(self.modes[lane], only_switches) {
-                if !is_fixed || modes.is_open(edge.choice, depth) {
-                    pool.edges.push(edge);
+            let Rank { violation, cost } = predictor.rank(lane);
+            for (edge, toll) in modes.edges(self.modes[lane], only_switches) {
+                let least = cost + toll.floor * if toll.periods < periods_left { toll.periods } else { periods_left };
+                let is_hopeless = (least > ceiling.cost) & (violation >= ceiling.violation);
+                if !is_hopeless && (!is_fixed || modes.is_open(edge.choice, depth)) {
+                    pool.edges.push(*edge);
                     moving.push(lane as u8);
                 }
             }

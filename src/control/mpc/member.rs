@@ -45,6 +45,8 @@ pub struct Member {
     /// Adds a period's cost; the first is for the first period.
     pub score: [Routine; 2],
     pub finish: Routine,
+    /// For each input and level, the least that a period at that level can cost.
+    pub floors: Vec<Vec<f64>>,
     /// The solver's step and its repeats, if every period is the same.
     pub plain: Option<(Routine, usize)>,
     pub boxes: Option<Boxes>,
@@ -95,20 +97,38 @@ fn method(scope: &mut Scope, node: &Node, period: f64, span: f64) -> Built<Metho
     }
 }
 
+/// Whether every state that the controller is told has come from the very model that it predicts with.
+fn is_told_its_own_model(world: &Node) -> bool {
+    let controller = |key| world.get("controller").and_then(|node| node.get(key));
+    [world.get("plant"), world.get("uncertainty"), controller("observe"), controller("robust")]
+        .iter()
+        .all(Option::is_none)
+}
+
 impl Member {
     pub fn new(mut scope: Scope, node: &Node, inputs: &[Input], period: f64, span: f64) -> Built<Self> {
         scope.graph.assume_finite = true;
         let method = method(&mut scope, node, period, span)?;
         let drive = Drive::new(&mut scope, inputs, true)?;
-        let (mut system, costs) = (System::compile(&mut scope)?, Cost::read(&mut scope, node)?);
+        let (mut system, mut costs) = (System::compile(&mut scope)?, Cost::read(&mut scope, node)?);
         let all_states = system.vars();
+        if is_told_its_own_model(&scope.world) {
+            let gaps = costs.constraints.iter_mut().map(|constraint| &mut constraint.gap);
+            system.skip_empty_states(&mut scope.graph, gaps.chain([&mut costs.stage, &mut costs.terminal]));
+        }
         system.keep_what_affects(&mut scope.graph, &costs.terms());
         let known = ranges(&scope, &system, &drive, inputs);
         let mut integrator = Integrator::new(&mut scope, &system, method, false)?;
         let graph = &mut scope.graph;
-        let floor = |id| {
-            graph.range(id, |var| known.iter().find(|(own, _)| *own == var).map_or(Interval::ANY, |known| known.1)).low
+        let range = |var: Var| known.iter().find(|(own, _)| *own == var).map_or(Interval::ANY, |known| known.1);
+        let floor = |id| graph.range(id, range).low;
+        let floors_of = |(input, &driven): (&Input, &Var)| {
+            let at = |&level: &f64| {
+                graph.range(costs.stage, |var| if var == driven { Interval::around(&[level]) } else { range(var) }).low
+            };
+            input.switched.iter().flat_map(|switched| &switched.rules.levels).map(at).collect()
         };
+        let floors = inputs.iter().zip(&drive.values).map(floors_of).collect();
         let still_to_come = if floor(costs.stage) >= 0.0 { floor(costs.terminal) } else { f64::NEG_INFINITY };
         let totals = Totals::new(graph, &costs.constraints);
         // No plan can change the state that it starts from, so only constraints on the inputs alone apply there.
@@ -158,6 +178,7 @@ impl Member {
             drive,
             score,
             finish,
+            floors,
             plain,
             boxes,
             stage_parts,

@@ -15,6 +15,13 @@ pub struct Edge {
     pub mode: u32,
 }
 
+/// What an edge commits a plan to: some periods, each of which costs at least `floor`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Toll {
+    pub floor: f64,
+    pub periods: f64,
+}
+
 /// A mode's range in the list of edges, where the one that holds comes first. All zero until it is explored.
 #[derive(Clone, Copy, Default)]
 struct Exits {
@@ -32,7 +39,9 @@ pub struct Modes {
     exits: Vec<Exits>,
     /// For each mode, twice the mode that holding leads to, plus one unless that is known to be the only edge.
     holds: Vec<u32>,
-    edges: Vec<Edge>,
+    edges: Vec<(Edge, Toll)>,
+    /// For each input and level, the least that a period can cost.
+    floors: Vec<Vec<f64>>,
     /// For each input, the levels that earlier decisions have fixed for the first periods.
     fixed: Vec<Vec<usize>>,
     pub fixed_periods: usize,
@@ -40,7 +49,7 @@ pub struct Modes {
 }
 
 impl Modes {
-    pub fn new(inputs: &[Input]) -> Built<Self> {
+    pub fn new(inputs: &[Input], floor: impl Fn(usize, usize) -> f64) -> Built<Self> {
         let rules: Vec<Rules> =
             inputs.iter().flat_map(|input| &input.switched).map(|switched| switched.rules.clone()).collect();
         let count = rules.iter().fold(1usize, |count, rules| count.saturating_mul(rules.levels.len()));
@@ -52,7 +61,12 @@ impl Modes {
             return Err(problem.help("use fewer levels or inputs, or give them a `range`").into());
         }
         let (values, known, exits, holds, edges, fixed) = Default::default();
-        let mut modes = Modes { rules, values, known, exits, holds, edges, fixed, fixed_periods: 0, root: 0 };
+        let floors = rules
+            .iter()
+            .enumerate()
+            .map(|(input, rules)| (0..rules.levels.len()).map(|level| floor(input, level).max(0.0)).collect())
+            .collect();
+        let mut modes = Modes { rules, floors, values, known, exits, holds, edges, fixed, fixed_periods: 0, root: 0 };
         let values = |input: usize| {
             (0..count as u32).map(|choice| modes.rules[input].levels[modes.level(choice, input)]).collect()
         };
@@ -115,8 +129,14 @@ impl Modes {
         let first = self.edges.len() as u32;
         let switches = first + u32::from(combinations.first().is_some_and(|(choice, _)| *choice == own_choice));
         for (choice, positions) in combinations {
+            let toll = |(next, floors): (&Position, &Vec<f64>)| Toll {
+                floor: floors[next.level],
+                periods: f64::from(next.wait) + 1.0,
+            };
+            let tolls = positions.iter().zip(&self.floors).map(toll);
+            let toll = tolls.max_by(|a, b| (a.floor * a.periods).total_cmp(&(b.floor * b.periods))).unwrap_or_default();
             let edge = Edge { choice: choice as u32, mode: self.number(positions) };
-            self.edges.push(edge);
+            self.edges.push((edge, toll));
         }
         let end = self.edges.len() as u32;
         self.exits[mode as usize] = Exits { first, switches, end };
@@ -133,7 +153,7 @@ impl Modes {
 
     /// What the rules allow after an explored mode, leaving delays aside.
     #[inline]
-    pub fn edges(&self, mode: u32, only_switches: bool) -> &[Edge] {
+    pub fn edges(&self, mode: u32, only_switches: bool) -> &[(Edge, Toll)] {
         let Exits { first, switches, end } = self.exits[mode as usize];
         &self.edges[if only_switches { switches } else { first } as usize..end as usize]
     }
@@ -142,7 +162,7 @@ impl Modes {
     #[inline]
     pub fn held(&self, mode: u32) -> Option<u32> {
         let Exits { first, switches, .. } = self.exits[mode as usize];
-        (first < switches).then(|| self.edges[first as usize].mode)
+        (first < switches).then(|| self.edges[first as usize].0.mode)
     }
 
     /// Each lane's mode after holding, and one bit for each lane where that may not be the only way on.
@@ -168,7 +188,7 @@ impl Modes {
         let root = self.root;
         let step = |mode: u32, (depth, &choice): (usize, &u32)| {
             self.explore(mode);
-            let next = self.edges(mode, false).iter().find(|edge| edge.choice == choice)?.mode;
+            let next = self.edges(mode, false).iter().find(|(edge, _)| edge.choice == choice)?.0.mode;
             (depth >= self.fixed_periods || self.is_open(choice, depth)).then_some(next)
         };
         plan.iter().enumerate().try_fold(root, step).is_some()
@@ -189,6 +209,7 @@ impl Modes {
             let open = self
                 .edges(mode, false)
                 .iter()
+                .map(|(edge, _)| edge)
                 .filter(|edge| depth >= self.fixed_periods || self.is_open(edge.choice, depth));
             let edge = open.min_by(|a, b| distance(a).total_cmp(&distance(b))).copied().unwrap_or_default();
             mode = edge.mode;

@@ -212,7 +212,13 @@ impl Predictor {
                 break;
             }
         }
+        self.combine(|member| (member.bound, member.violation));
         hopeful
+    }
+
+    /// The least that a period with an input at one of its levels can cost.
+    pub fn floor(&self, input: usize, level: usize) -> f64 {
+        self.members.iter().map(|member| member.floors[input][level]).fold(f64::INFINITY, f64::min)
     }
 
     pub fn rank(&self, lane: usize) -> Rank {

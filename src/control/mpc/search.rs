@@ -35,7 +35,7 @@ pub struct Search {
 
 impl Search {
     pub fn new(predictor: &Predictor, inputs: &[Input], max_nodes: u64) -> Built<Self> {
-        let modes = Modes::new(inputs)?;
+        let modes = Modes::new(inputs, |input, level| predictor.floor(input, level))?;
         let (frontier, ledger) = (Frontier::new(predictor, &modes), Ledger::new(predictor.periods));
         Ok(Search { modes, frontier, max_nodes, best: Rank::WORST, best_plan: Vec::new(), ledger })
     }
@@ -164,6 +164,8 @@ impl Search {
         }
         self.ledger.record(depth, occupied.count_ones(), alive.count_ones());
         self.frontier.occupied = alive;
+        // The margin covers the rounding of sums.
+        self.frontier.ceiling = Rank { cost: self.best.cost + 1e-9 * self.best.cost.abs(), ..self.best };
     }
 
     /// One bit for each lane that beats the incumbent. Only exact ties have to look at their plans.

@@ -1,0 +1,132 @@
+"""Runs each benchmark beside its peer, confirms that their answers agree, and prints a row for it."""
+
+import subprocess
+import sys
+
+import numpy as np
+
+from measure import ROOT, epiloop, require, side_by_side, silenced, timed
+from peers import dwell, identification, sweep, switched
+
+
+def row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def ratio(work: str, peer: str, theirs: float, ours: float, remark: str = "") -> None:
+    row(work, f"{peer}: {theirs:.3g} s", f"{ours:.3g} s{remark}", f"{theirs / ours:.1f}×")
+
+
+def against_bonmin() -> None:
+    ours, solver = epiloop("sereno"), switched.Bonmin()
+    decisions, course = ours.table("decisions"), ours.table("trajectories")
+    rows = np.searchsorted(course["t"], decisions["t"] - 1e-9)
+    with silenced():
+        solves, seconds = timed(lambda: [solver.solve(course["S"][at], course["I"][at]) for at in rows], repeats=1)
+    excess = np.array([cost for cost, _ in solves]) / decisions["objective"] - 1
+    require(excess.min() > -1e-6, "Bonmin found a better plan")
+    outcome = f"{sum(not finished for _, finished in solves)} cut off, {np.sum(excess > 1e-6)} worse"
+    ratio(f"Sereno's closed loop, {len(solves)} solves", f"CasADi and Bonmin ({outcome})", seconds, ours.cpu)
+
+
+def against_compiled_search() -> None:
+    ours, ((applied, nodes), seconds) = epiloop("dwell"), timed(lambda: dwell.closed_loop(5))
+    decisions = ours.table("decisions")
+    require(np.array_equal(decisions["u"], applied), "the schedules differ")
+    require("unproved" not in decisions["status"], "a decision is unproved")
+    peer = f"numba branch and bound ({nodes:.1e} nodes)"
+    ratio("Morato's nominal row, dwell 5", peer, seconds, ours.cpu, f" ({decisions['nodes'].sum():.1e} nodes)")
+
+
+def against_compiled_loop() -> None:
+    ours = epiloop("sweep", memory=True)
+    runs = ours.table("runs")
+    theirs, seconds = timed(lambda: sweep.peaks_and_ends(runs["beta"], runs["gamma"]))
+    require(np.allclose(np.c_[runs["peak_I"], runs["S_end"]], theirs, rtol=1e-9, atol=0), "the metrics differ")
+    ratio("100,000 SIR runs of 800 RK4 steps", "numba loop", seconds, ours.cpu, f", {ours.megabytes:.0f} MB")
+
+
+def against_scipy() -> None:
+    spec = "experiments/morato2020-identification.yaml"
+    ours, bare = epiloop(spec), epiloop(spec, "plots=[]")
+    theirs, seconds = timed(lambda: identification.objectives(ROOT / "data/brazil.csv"))
+    objectives = list(dict.fromkeys(ours.table("fits")["objective"]))
+    require(np.allclose(objectives, theirs, rtol=1e-6, atol=0), f"the objectives differ: {objectives}, {theirs}")
+    peer = "SciPy `least_squares` on numba"
+    ratio("Morato's identification, 5 fits of 8 starts", peer, seconds, ours.cpu, f" ({bare.cpu:.3g} s without plots)")
+
+
+def two_threads() -> None:
+    for work, spec in (("That SIR sweep", "sweep"), ("Morato's 21 closed loops", "experiments/morato2020-on-off.yaml")):
+        one, two = (epiloop(spec, jobs=jobs, repeats=5).wall for jobs in (1, 2))
+        processes = 2 * one / min(side_by_side(spec) for _ in range(5))
+        ratio(f"{work} on two threads, wall time", "one thread", one, two, f" (two processes gain {processes:.2f}×)")
+
+
+def one_run() -> None:
+    row("One SEIR run with its plot, wall time", "", f"{1e3 * epiloop('one-run', jobs=2, repeats=9).wall:.0f} ms", "")
+
+
+def against_simd_by_hand() -> None:
+    lengths = (400, 2000)
+    short, long = (epiloop("step", f"horizon={{end: {days}, step: {days}}}", repeats=5) for days in lengths)
+    ours = 1e9 * (long.cpu - short.cpu) / (lengths[1] - lengths[0]) / len(long.table("runs")["run"])
+    outputs = [subprocess.check_output([ROOT / "target/release/by-hand", str(lengths[1])]).split() for _ in range(3)]
+    theirs, deaths = min((float(nanoseconds), float(deaths)) for nanoseconds, deaths in outputs)
+    require(np.isclose(long.table("runs")["deaths"][0], deaths, rtol=1e-9), "the deaths differ")
+    row(
+        "One Euler step of the Brazil model",
+        f"SIMD Rust by hand: {theirs:.2f} ns",
+        f"{ours:.2f} ns",
+        f"{ours / theirs:.1f}× slower",
+    )
+
+
+def scale() -> None:
+    for count in (400, 4000):
+        ran = epiloop("sweep", f"sweep.beta.count={count}", jobs=2, repeats=1, memory=True)
+        row(f"{250 * count:,} SIR runs on two threads", f"{ran.wall:.2f} s", f"{ran.megabytes:.0f} MB")
+    for ages in (16, 160):
+        whole, compiling = (epiloop("ages", f"model.dimensions.age={ages}", f"horizon.end={end}") for end in (365, 0.1))
+        row(
+            f"{ages} ages × 4 compartments, {ages**2} contact terms",
+            f"{whole.cpu:.3f} s",
+            f"{compiling.cpu:.3f} s to compile",
+        )
+
+
+def proofs() -> None:
+    half = ("controller.period=0.5", "controller.predictor.step=0.5", "sweep={I_max: [inf, 0.15, 0.1, 0.05]}")
+    squared = (*half, "controller.cost.terminal=1e6 * (S - S_herd)^2")
+    cases = (
+        ("Sereno, period 0.5", "sereno", half),
+        ("The same, squared", "sereno", squared),
+        ("Morato, dwell 2", "dwell", ("N_m=2",)),
+    )
+    for work, spec, settings in cases:
+        cells = []
+        # An event, even one that never comes, rules out looking ahead.
+        for extra in (("events=[{at: 1e6, set: {S: S}}]",), ()):
+            ran = epiloop(spec, *settings, *extra, jobs=2, repeats=1)
+            statuses = list(ran.table("decisions")["status"])
+            cells.append(f"{statuses.count('optimal')} of {len(statuses) - statuses.count('locked')}, {ran.cpu:.0f} s")
+        row(work, *cells)
+
+
+BENCHMARKS = {
+    "bonmin": against_bonmin,
+    "search": against_compiled_search,
+    "sweep": against_compiled_loop,
+    "fit": against_scipy,
+    "threads": two_threads,
+    "start": one_run,
+    "step": against_simd_by_hand,
+    "scale": scale,
+    "proofs": proofs,
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    require(set(names) <= set(BENCHMARKS), f"the benchmarks are: {', '.join(BENCHMARKS)}")
+    for name in names:
+        BENCHMARKS[name]()

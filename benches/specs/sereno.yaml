@@ -1,0 +1,1 @@
+extends: ../../experiments/common/sereno2021-mpc.yaml
