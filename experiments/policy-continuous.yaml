@@ -19,3 +19,8 @@ plots:
 
 claims:
   - {says: Both end at the threshold, value: S_limit, published: 0.3333, within: 0.005}
+  - {says: The continuous input costs less, where: {scenario: continuous}, holds: cost < levels.cost}
+  - says: The cap holds between decisions too
+    where: {scenario: continuous}
+    holds: peak_I <= I_max
+    differs: The plan rides the cap at the ends of periods, where it is checked, and overshoots it in between.

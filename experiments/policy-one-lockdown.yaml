@@ -27,7 +27,7 @@ metrics:
   changes: switches(u)
 
 plots:
-  - {name: infectious, y: I, label: infectious, baselines: [none]}
+  - {name: infectious, y: I, label: infectious, baselines: [none], limits: {}}
 
 claims:
   - {says: "There is one lockdown, within its budget", holds: changes == 2 and days_used <= days}

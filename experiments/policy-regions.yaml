@@ -40,6 +40,10 @@ scenarios:
 
 baselines:
   open: {controller: null}
+  as_one:
+    parameters: {"u[region]": everywhere, everywhere: 0}
+    controller:
+      inputs: {"u[region]": null, everywhere: {levels: [0, 0.3, 0.6]}}
 
 metrics:
   peak_in_care: peak(in_care)
@@ -47,7 +51,8 @@ metrics:
   ever_infected: 1 - final(sum(S)) / sum(N)
 
 plots:
-  - {name: care, y: in_care, label: in intensive care, inputs: ["u[city]", "u[towns]", "u[country]"]}
+  - {name: care, y: in_care, label: in intensive care, baselines: [open], inputs: ["u[city]", "u[towns]", "u[country]"]}
 
 claims:
-  - {says: "The shared beds suffice, to within what a week can hide", holds: peak_in_care <= 1.03 * beds}
+  - {says: The shared beds suffice, holds: peak_in_care <= beds}
+  - {says: Regional control is the lighter burden, where: {scenario: regional}, holds: total_burden < as_one.total_burden}

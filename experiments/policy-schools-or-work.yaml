@@ -37,7 +37,7 @@ controller:
 
 # What a week without school costs, beside a week without work.
 sweep:
-  school_cost: [0.1, 1, 3]
+  school_cost: [0.1, 0.3, 1]
 
 baselines:
   open: {controller: null}
@@ -54,4 +54,6 @@ plots:
 
 claims:
   - {says: Without closures the beds are overrun, holds: open.peak_beds > capacity}
-  - {says: "With them the beds suffice, to within what a week can hide", holds: peak_beds <= 1.03 * capacity}
+  - {says: With them the beds suffice, holds: peak_beds <= capacity}
+  - {says: "At equal cost, workplaces close for longer than schools", where: {school_cost: 1}, holds: days_without_work > days_without_school}
+  - {says: "At a tenth of the cost, schools close for longer", where: {school_cost: 0.1}, holds: days_without_school > days_without_work}

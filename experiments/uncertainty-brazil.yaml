@@ -51,3 +51,9 @@ plots:
 
 claims:
   - {says: Every controller saves lives, holds: deaths_averted > 0}
+  - says: Controllers that keep the nominal model isolate for two months past the peak
+    where: {scenario: [nominal, robust, nominal_late]}
+    holds: first_opening - peak_date > 60
+  - says: The adaptive controller opens within a month of the peak, as the informed one does
+    where: {scenario: [adaptive, informed]}
+    holds: first_opening - peak_date < 30

@@ -58,3 +58,11 @@ plots:
   - {name: trade-off, kind: tradeoff, x: confinement, y: peak_beds, limits: {beds: beds}}
   - {name: beds, kind: fan, y: beds_needed, where: {target: 50}, label: beds needed, limits: {beds: beds}}
   - {name: overload, kind: sweep, x: target, y: [peak_beds, confinement]}
+
+claims:
+  - {says: "With a target of 30, no policy overloads the beds in any sample", where: {target: 30}, holds: not overloaded}
+  - {says: The MPC never overloads them, where: {scenario: mpc}, holds: not overloaded}
+  - says: The PID and the rule hold the beds with a target of 70
+    where: {scenario: [pid, rule], target: 70}
+    holds: not overloaded
+    differs: They react to week-old data, and cannot see the cases that are still latent.

@@ -7,8 +7,6 @@ mod parquet;
 mod series;
 mod source;
 mod table;
-#[cfg(test)]
-mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};

@@ -56,9 +56,14 @@ impl Graph {
                 let ([least, most], zero) = (self.enclose_unary(Op::Neg, [low, high]), self.constant(0.0));
                 [self.fold(Op::Max, &[low, least, zero], 0.0), self.binary(Op::Max, high, most)]
             }
-            Op::Sqrt | Op::Floor => [low, high].map(|end| self.unary(op, end)),
+            // A hull is NaN at both ends if part of the box is outside the function's domain.
+            Op::Sqrt | Op::Floor => {
+                let ends = [low, high].map(|end| self.unary(op, end));
+                self.hull(&ends)
+            }
             Op::Exp | Op::Log | Op::Log1p => {
                 let ends = [low, high].map(|end| self.unary(op, end));
+                let ends = self.hull(&ends);
                 self.widened(ends)
             }
             Op::Sin | Op::Cos => [-1.0, 1.0].map(|end| self.constant(end)),

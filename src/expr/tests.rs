@@ -136,6 +136,17 @@ proptest! {
     }
 
     #[test]
+    fn an_enclosure_holds_every_value_in_its_box(tree in tree(), sides in prop::array::uniform5([-3.0..3.0f64, 0.0..1.0, 0.0..1.0])) {
+        let mut graph = Graph::default();
+        let vars = variables(&mut graph);
+        let root = tree.build(&mut graph, &vars);
+        let ends = sides.map(|[at, below, above]| [at - below, at + above].map(|end| graph.constant(end)));
+        let enclosed = graph.enclose(&[root], |var| Some(ends[var.0 as usize]))[0];
+        let ([low, high], value) = (enclosed.map(|end| graph.value(end).unwrap()), tree.walk(&sides.map(|side| side[0])));
+        prop_assert!(!(value < low || value > high), "{value} outside {low} to {high}");
+    }
+
+    #[test]
     fn the_parser_never_panics(text in "[-+*/^()<>=!,. 0-9eE_a-cβ\\[\\]]{0,40}|\\PC{0,20}|(sum\\(| in |not |2020-0|2-30|a\\[|\\)|,){0,12}") {
         if let Err(error) = parse(&text) {
             prop_assert!(error.at <= text.chars().count());

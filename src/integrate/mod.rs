@@ -219,3 +219,6 @@ impl Integrator {
         (is_timeless && (count * fixed.length - span).abs() <= 1e-14 * span).then_some((fixed.full, count as usize))
     }
 }
+
+#[cfg(test)]
+mod tests;

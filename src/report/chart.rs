@@ -6,7 +6,8 @@ pub type Point = (f64, f64);
 
 pub const INK: RGBColor = RGBColor(34, 34, 34);
 pub const GREY: RGBColor = RGBColor(120, 120, 120);
-/// Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint for lines.
+/// Okabe and Ito's colours, which colour-blind readers can tell apart. Tol's indigo replaces their yellow, which is
+/// too faint for lines.
 const DISTINCT: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
@@ -14,7 +15,7 @@ const DISTINCT: [RGBColor; 7] = [
     RGBColor(204, 121, 167),
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
-    RGBColor(0, 0, 0),
+    RGBColor(51, 34, 136),
 ];
 
 /// The viridis ramp, from 0 to 1.
@@ -107,18 +108,33 @@ impl Scale {
 pub struct Axis {
     pub label: String,
     pub scale: Scale,
-    /// Ends at the data, with no margin.
-    pub tight: bool,
+    pub fit: Fit,
+}
+
+/// Where an axis ends.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Fit {
+    /// A little beyond the data.
+    #[default]
+    Loose,
+    /// At the data.
+    Tight,
+    /// For a course in time: takes in zero if that is near, and leaves out the far tail of a logarithmic decay.
+    Course,
 }
 
 impl Axis {
     pub fn new(label: impl Into<String>, scale: Scale) -> Self {
-        Axis { label: label.into(), scale, tight: false }
+        Axis { label: label.into(), scale, fit: Fit::Loose }
     }
 
     pub fn time(day_zero: Option<f64>) -> Self {
         let (label, scale) = day_zero.map_or(("t", Scale::Linear), |zero| ("", Scale::Dates(zero)));
-        Axis { tight: true, ..Axis::new(label, scale) }
+        Axis::new(label, scale).fitted(Fit::Tight)
+    }
+
+    pub fn fitted(self, fit: Fit) -> Self {
+        Axis { fit, ..self }
     }
 }
 

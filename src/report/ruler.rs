@@ -2,11 +2,11 @@
 
 use chrono::Datelike;
 
-use super::chart::{Axis, Scale};
+use super::chart::{Axis, Fit, Scale};
 use crate::format;
 
-/// Smaller values are off a logarithmic axis.
-const DECADES: f64 = 12.0;
+/// What a logarithmic axis shows of a course in time.
+const DECADES: f64 = 7.0;
 
 #[derive(Clone, Debug)]
 pub struct Ruler<'a> {
@@ -49,14 +49,17 @@ impl<'a> Ruler<'a> {
         let (scale, [mut low, mut high]) = (&axis.scale, extent.ends());
         match scale {
             Scale::Labels(labels) => return Ruler { scale, low: -0.5, high: labels.len().max(1) as f64 - 0.5 },
-            Scale::Log => (low, high) = (low.log10().max(high.log10() - DECADES), high.log10()),
-            Scale::Linear if !axis.tight && low > 0.0 && low < 0.2 * high => low = 0.0,
+            Scale::Log if axis.fit == Fit::Course => {
+                (low, high) = (low.log10().max(high.log10() - DECADES), high.log10())
+            }
+            Scale::Log => (low, high) = (low.log10(), high.log10()),
+            Scale::Linear if axis.fit == Fit::Course && low > 0.0 && low < 0.2 * high => low = 0.0,
             _ => {}
         }
         let margin = match (high - low <= 1e-9 * high.abs(), scale) {
             (true, Scale::Linear) if high != 0.0 => 0.1 * high.abs(),
             (true, _) => 1.0,
-            (false, _) => (high - low) * if axis.tight { 0.0 } else { 0.05 },
+            (false, _) => (high - low) * if axis.fit == Fit::Tight { 0.0 } else { 0.05 },
         };
         Ruler { scale, low: low - margin, high: high + margin }
     }
@@ -158,7 +161,7 @@ mod tests {
     use super::*;
 
     fn labels(scale: Scale, ends: [f64; 2], most: usize) -> Vec<String> {
-        let axis = Axis { tight: true, ..Axis::new("", scale) };
+        let axis = Axis::new("", scale).fitted(Fit::Tight);
         Ruler::new(&axis, Extent::of(&axis.scale, ends)).ticks(most).into_iter().map(|tick| tick.1).collect()
     }
 

@@ -15,7 +15,7 @@ use crate::fit::FitCache;
 use crate::model::{Binding, Bindings, Built, Halt};
 use crate::simulate::{Group, Outcome, has_controller};
 use crate::spec::{Node, Spec, tidy};
-use crate::store::{FORMAT_VERSION, Hashes, Manifest, Shape};
+use crate::store::{FORMAT_VERSION, Hashes, Manifest, Shape, Tally};
 
 /// Trajectory values in one part: with the number of threads, this bounds the memory.
 const PART_VALUES: usize = 2_000_000;
@@ -295,6 +295,6 @@ impl Plan {
         (manifest.format_version, manifest.program_version) = (FORMAT_VERSION, version.to_owned());
         (manifest.name, manifest.spec, manifest.settings) =
             (self.spec.name.clone(), self.spec.resolved_yaml(), self.spec.settings.clone());
-        manifest.tally.warnings = self.tables.warnings();
+        manifest.tally.add(Tally { warnings: self.tables.warnings(), ..Tally::default() });
     }
 }

@@ -5,7 +5,7 @@ use plotters::style::RGBColor;
 use super::{Drawing, Group, MOST_CURVES, Palette, spaced};
 use crate::error::Result;
 use crate::format;
-use crate::report::chart::{Axis, GREY, Mark, Pane, Panel, Pen, Point, Scale, Swatch, colour, steps};
+use crate::report::chart::{Axis, Fit, GREY, Mark, Pane, Panel, Pen, Point, Scale, Swatch, colour, steps};
 use crate::report::ruler::Extent;
 use crate::store::{FigureKind, Table, quantile};
 
@@ -79,6 +79,11 @@ impl Drawing<'_> {
         let palette = Palette::of(all.iter().flatten());
         // With one curve in each panel, colours are free to tell quantities apart.
         let together = figure.y.len() > 1 && all.iter().all(|curves| curves.len() == 1);
+        let lone_label = match figure.baselines.len() + figure.overlays.len() {
+            0 => "",
+            _ if self.shape.inputs.is_empty() => "model",
+            _ => "controlled",
+        };
         for (panel, curves) in panels.iter().zip(&all) {
             let table = self.stored("trajectories", curves)?;
             let baselines =
@@ -91,8 +96,14 @@ impl Drawing<'_> {
                         if together { colour(index, names.len()) } else { palette.colour(&curve.label) }
                     };
                     for curve in curves {
-                        self.chart
-                            .key(if together { name } else { &curve.label }, Swatch::Line(Pen::solid(shade(curve))));
+                        let label = if together {
+                            name
+                        } else if curve.label.is_empty() {
+                            lone_label
+                        } else {
+                            &curve.label
+                        };
+                        self.chart.key(label, Swatch::Line(Pen::solid(shade(curve))));
                         marks.extend(self.fan(&Bundle::new(&table, curve, ""), name, shade(curve)));
                     }
                     marks.splice(0..0, self.baselines(&baselines, curves, name, together, &shade));
@@ -104,7 +115,18 @@ impl Drawing<'_> {
                 if !together && figure.y.len() > 1 {
                     y.label.clone_from(&names[0]);
                 }
-                panes.push(Pane { y, marks, height: None });
+                let lines = || {
+                    marks.iter().filter_map(|mark| {
+                        if let Mark::Line(line, Pen { dashes: None, .. }) = mark { Some(line) } else { None }
+                    })
+                };
+                if lines()
+                    .enumerate()
+                    .any(|(at, line)| !line.is_empty() && lines().take(at).any(|earlier| earlier == line))
+                {
+                    self.chart.note("Some curves coincide.".to_owned());
+                }
+                panes.push(Pane { y: y.fitted(Fit::Course), marks, height: None });
             }
             panes.extend(figure.inputs.iter().map(|name| self.input(&table, curves, name, &palette)));
             if table.rows() > 0 {

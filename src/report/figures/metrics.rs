@@ -2,7 +2,7 @@
 
 use super::{Drawing, Group, MOST_CURVES, MOST_PANELS, Palette, joined, spaced};
 use crate::error::Result;
-use crate::report::chart::{Axis, GREY, Mark, Panel, Pen, Point, Scale, Swatch, colour, ramp, steps};
+use crate::report::chart::{Axis, Fit, GREY, Mark, Panel, Pen, Point, Scale, Swatch, colour, ramp, steps};
 use crate::report::ruler::{Extent, Ruler};
 use crate::store::quantile;
 
@@ -140,7 +140,7 @@ impl<'a> Drawing<'a> {
             }
             maps.push((sides, sums.into_iter().map(|(sum, count)| sum / count).collect::<Vec<_>>()));
         }
-        let bar = Axis { tight: true, ..self.value_axis(&figure.value, &panels[0].runs) };
+        let bar = self.value_axis(&figure.value, &panels[0].runs).fitted(Fit::Tight);
         let extent = Extent::of(&bar.scale, maps.iter().flat_map(|(_, means)| means).copied());
         let ruler = Ruler::new(&bar, extent);
         for (panel, ([x, y], means)) in panels.iter().zip(maps) {
@@ -149,7 +149,7 @@ impl<'a> Drawing<'a> {
                 Some(ruler.share(mean)).filter(|share| !share.is_nan()).map(|share| Mark::Block(corners, ramp(share)))
             };
             let marks = means.into_iter().enumerate().filter_map(block).collect();
-            let [x, y] = [x, y].map(|side| Axis { tight: true, ..side.axis });
+            let [x, y] = [x, y].map(|side| side.axis.fitted(Fit::Tight));
             self.chart.panels.push(Panel::single(&panel.label, x, y, marks));
         }
         self.chart.colour_bar = Some((bar.clone(), extent.ends()));
@@ -180,13 +180,15 @@ impl<'a> Drawing<'a> {
                 }
                 centres.extend(&own);
                 if own.len() > MOST_DOTS {
-                    self.chart.note(format!("{MOST_DOTS} of {} points are drawn; the front is of all.", own.len()));
+                    self.chart.note(format!("{MOST_DOTS} of {} points are drawn.", own.len()));
                 }
                 marks.push(Mark::Dots(spaced(own, MOST_DOTS), colour, if policies.len() <= FEW { 4.0 } else { 2.0 }));
                 self.chart.key(if palette.0.len() > 1 { &scenario.label } else { "" }, Swatch::Dot(colour));
             }
-            marks.insert(0, Mark::Line(steps(&pareto_front(centres)), Pen::dashed(GREY, 0)));
-            self.chart.key("Pareto front (lower is better on both axes)", Swatch::Line(Pen::dashed(GREY, 0)));
+            if !each_sample {
+                marks.insert(0, Mark::Line(steps(&pareto_front(centres)), Pen::dashed(GREY, 0)));
+                self.chart.key("Pareto front (lower is better on both axes)", Swatch::Line(Pen::dashed(GREY, 0)));
+            }
             marks.extend(notes.into_iter().chain(self.overlays(scenarios, &palette)));
             let (x, y) = (Axis::new(&figure.x, Scale::Linear), self.value_axis(&figure.y[0], &panel.runs));
             self.chart.panels.push(Panel::single(&panel.label, x, y, marks));

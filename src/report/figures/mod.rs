@@ -6,7 +6,7 @@ mod metrics;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::chart::{Axis, Chart, Mark, Pen, Scale, Swatch, colour};
+use super::chart::{Axis, Chart, INK, Mark, Pen, Scale, Swatch, colour};
 use crate::error::Result;
 use crate::store::{Figure, FigureKind, Results, Shape, Table};
 
@@ -175,7 +175,7 @@ impl<'a> Drawing<'a> {
             let pen = Pen { dashes: Some((2.0 + 8.0 * (index % 3) as f64, 3.0)), ..Pen::LIMIT };
             match &levels[..] {
                 [] => {}
-                [(first, _), ..] if levels.len() == curves.len() && levels.iter().all(|level| level.0 == *first) => {
+                [(first, _), ..] if levels.iter().all(|level| level.0 == *first) => {
                     marks.push(Mark::Level(*first, pen));
                 }
                 _ => marks.extend(levels.iter().map(|&(level, colour)| Mark::Level(level, Pen { colour, ..pen }))),
@@ -184,7 +184,11 @@ impl<'a> Drawing<'a> {
             match own().find(|overlay| overlay.level.is_none() && overlay.scenario == scenario) {
                 Some(data) => {
                     let earlier = self.figure.overlays.iter().take_while(|overlay| overlay.label != label);
-                    let shade = colour(6 - earlier.filter(|overlay| overlay.level.is_none()).count() % 7, 7);
+                    let shade = earlier
+                        .filter(|overlay| overlay.level.is_none())
+                        .count()
+                        .checked_sub(1)
+                        .map_or(INK, |other| colour(6 - other % 7, 7));
                     marks.push(Mark::Dots(data.points.clone(), shade, 1.9));
                     self.chart.key(label, Swatch::Dot(shade));
                 }

@@ -1,0 +1,61 @@
+//! Runs every spec that the docs print.
+
+use crate::support::*;
+
+/// Each fenced block with the words after its fence.
+fn blocks(page: &str) -> Vec<(String, String)> {
+    let text = std::fs::read_to_string(in_project(page)).unwrap();
+    let fenced = text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'));
+    fenced.map(|(kind, body)| (kind.to_owned(), body.to_owned())).collect()
+}
+
+#[test]
+fn every_printed_spec_runs() {
+    let docs = std::fs::read_dir(in_project("docs"))
+        .unwrap()
+        .map(|file| format!("docs/{}", file.unwrap().file_name().display()));
+    let mut specs = 0;
+    for page in docs.filter(|page| page.ends_with(".md")).chain(["README.md".to_owned()]) {
+        let lab = Lab::new();
+        for (kind, body) in blocks(&page) {
+            match kind.split_whitespace().collect::<Vec<_>>()[..] {
+                ["csv", name] => lab.write(name, body),
+                ["yaml"] if !body.starts_with("# .github") => {
+                    let name = body
+                        .lines()
+                        .next()
+                        .and_then(|line| line.strip_prefix("# "))
+                        .filter(|name| name.ends_with(".yaml"));
+                    lab.write(name.unwrap_or("spec.yaml"), &body);
+                    lab.epiloop(&format!("run {}", name.unwrap_or("spec.yaml"))).expect(0, &[]);
+                    specs += 1;
+                }
+                ["sh"] if page.ends_with("tutorial.md") => {
+                    for line in body.lines() {
+                        lab.epiloop(line.trim_start_matches("epiloop").split('#').next().unwrap())
+                            .expect(line.contains("# fails").into(), &[]);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+    assert!(specs >= 10, "{specs}");
+}
+
+#[test]
+fn the_reference_names_every_key() {
+    fn keys(schema: &serde_json::Value, found: &mut Vec<String>) {
+        found.extend(schema["properties"].as_object().into_iter().flat_map(|own| own.keys().cloned()));
+        let parts =
+            schema.as_object().into_iter().flat_map(|own| own.values()).chain(schema.as_array().into_iter().flatten());
+        parts.for_each(|part| keys(part, found));
+    }
+    let mut found = Vec::new();
+    keys(&serde_json::from_str(&Lab::new().epiloop("schema").out).unwrap(), &mut found);
+    assert!(found.len() > 100);
+    let text =
+        ["docs/spec.md", "docs/uncertainty.md"].map(|page| std::fs::read_to_string(in_project(page)).unwrap()).concat();
+    found.retain(|key| ![format!("`{key}`"), format!("{key}:")].iter().any(|spelling| text.contains(spelling)));
+    assert_eq!(found, [""; 0]);
+}

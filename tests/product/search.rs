@@ -1,0 +1,259 @@
+//! Every decision of random closed loops against plain enumeration.
+
+use proptest::prelude::*;
+
+use crate::support::*;
+
+const DECISIONS: usize = 5;
+
+#[derive(Clone, Debug)]
+struct Input {
+    levels: Vec<f64>,
+    /// For each level.
+    dwell: [usize; 3],
+    /// Of the highest level.
+    max_dwell: Option<usize>,
+    max_move: f64,
+    max_switches: Option<usize>,
+    budget: Option<f64>,
+    delay: usize,
+}
+
+impl Input {
+    /// Whether the levels applied since the start, when the lowest had long been held, break no rule so far.
+    fn allows(&self, applied: &[f64]) -> bool {
+        let with_past = [&[0.0; 4], applied].concat();
+        let stays: Vec<&[f64]> = with_past.chunk_by(|a, b| a == b).collect();
+        let level = |stay: &[f64]| self.levels.iter().position(|&level| level == stay[0]).unwrap();
+        stays
+            .windows(2)
+            .all(|pair| pair[0].len() >= self.dwell[level(pair[0])] && (pair[0][0] - pair[1][0]).abs() <= self.max_move)
+            && stays
+                .iter()
+                .all(|stay| level(stay) + 1 < self.levels.len() || self.max_dwell.is_none_or(|most| stay.len() <= most))
+            && self.max_switches.is_none_or(|most| stays.len() <= most + 1)
+            && self.budget.is_none_or(|most| applied.iter().sum::<f64>() <= most)
+    }
+
+    /// Every allowed way to go on until the length is `end`.
+    fn continuations(&self, applied: Vec<f64>, end: usize) -> Box<dyn Iterator<Item = Vec<f64>> + '_> {
+        match () {
+            () if !self.allows(&applied) => Box::new(std::iter::empty()),
+            () if applied.len() == end => Box::new(std::iter::once(applied)),
+            () => Box::new(
+                self.levels.iter().flat_map(move |&level| self.continuations([&applied[..], &[level]].concat(), end)),
+            ),
+        }
+    }
+
+    /// The plans that also leave a way to go on afterwards.
+    fn plans(&self, decided: &[f64], periods: usize) -> Vec<Vec<f64>> {
+        let all = self.continuations([&vec![0.0; self.delay], decided].concat(), decided.len() + periods);
+        let lasting = |plan: &Vec<f64>| self.continuations(plan.clone(), plan.len() + 12).next().is_some();
+        all.filter(lasting).collect()
+    }
+
+    fn yaml(&self) -> String {
+        let Input { levels, dwell, max_move, delay, .. } = self;
+        let dwell: Vec<String> = levels.iter().zip(dwell).map(|(level, dwell)| format!("{level}: {dwell}")).collect();
+        let optional = [
+            self.max_dwell.map(|most| format!(", max_dwell: {{1: {most}}}")),
+            self.max_switches.map(|most| format!(", max_switches: {most}")),
+            self.budget.map(|most| format!(", budget: {most}")),
+        ];
+        let optional: String = optional.into_iter().flatten().collect();
+        format!(
+            "{{levels: {levels:?}, dwell: {{{}}}, max_move: {max_move}, delay: {delay}{optional}}}",
+            dwell.join(", ")
+        )
+    }
+}
+
+fn input() -> impl Strategy<Value = Input> {
+    use proptest::option::weighted;
+    let limits = (weighted(0.3, 3..5usize), weighted(0.3, 0..4usize), weighted(0.3, 1..9u8));
+    (0..3, [1..4usize, 1..4, 1..4], limits, prop::sample::select(vec![0, 0, 0, 1, 2])).prop_map(
+        |(kind, dwell, limits, delay)| Input {
+            levels: if kind == 0 { vec![0.0, 1.0] } else { vec![0.0, 0.5, 1.0] },
+            max_move: if kind == 2 { 0.5 } else { 1.0 },
+            max_dwell: limits.0,
+            max_switches: limits.1,
+            budget: limits.2.map(|halves| f64::from(halves) / 2.0),
+            dwell,
+            delay,
+        },
+    )
+}
+
+#[derive(Clone, Debug)]
+struct Problem {
+    inputs: Vec<Input>,
+    periods: usize,
+    /// The first is the plant's. With more than one the controller is robust.
+    betas: Vec<f64>,
+    worst_case: bool,
+    /// Of waning immunity, and of a change in contacts over time.
+    rates: [f64; 2],
+    /// Of prevalence, the input, its moves and the terminal distance. Some can be negative.
+    weights: [f64; 4],
+    hard_cap: Option<f64>,
+    soft_cap: Option<f64>,
+    sample_start: bool,
+}
+
+fn problem() -> impl Strategy<Value = Problem> {
+    let maybe = |most: f64| prop_oneof![Just(0.0), 0.0..most];
+    let weights = (-5.0..30.0, prop_oneof![Just(0.0), -0.1..0.6], maybe(0.3), -2.0..8.0).prop_map(<[f64; 4]>::from);
+    let caps = [(); 2].map(|()| proptest::option::of(0.05..0.25));
+    let shape =
+        (prop::collection::vec(input(), 1..3), 3..9usize, prop::collection::vec(0.5..1.2, 1..4), any::<[bool; 2]>());
+    (shape, [maybe(0.2), maybe(0.05)], weights, caps).prop_map(
+        |((inputs, periods, betas, flags), rates, weights, caps)| Problem {
+            periods: if inputs.len() > 1 { periods.min(4) } else { periods },
+            worst_case: flags[0],
+            sample_start: flags[1],
+            hard_cap: caps[0],
+            soft_cap: caps[1],
+            inputs,
+            betas,
+            rates,
+            weights,
+        },
+    )
+}
+
+impl Problem {
+    fn yaml(&self) -> String {
+        let (Problem { periods, betas, rates: [waning, drift], weights: [a, b, c, d], .. }, names) = (self, ["u", "v"]);
+        let inputs: Vec<String> =
+            self.inputs.iter().zip(names).map(|(input, name)| format!("{name}: {}", input.yaml())).collect();
+        let hard = self.hard_cap.map(|cap| format!("{{keep: I <= {cap}}}"));
+        let constraints: Vec<String> =
+            hard.into_iter().chain(self.soft_cap.map(|cap| format!("{{keep: I <= {cap}, penalty: 40}}"))).collect();
+        let models: Vec<String> =
+            betas.iter().enumerate().map(|(at, beta)| format!("m{at}: {{parameters: {{beta: {beta}}}}}")).collect();
+        let robust = format!(
+            "robust: {{over: {}, models: {{{}}}}}",
+            if self.worst_case { "worst" } else { "mean" },
+            models.join(", ")
+        );
+        format!(
+            "model:\n  states: {{S: 0.9, I: 0.1, R: 0}}\n  parameters: {{beta: {}, u: 0, v: 0}}\n  flows:\n    \
+             S -> I: beta * (1 - {drift} * t) * (1 - 0.7 * u) * S * I\n    I -> R: (0.3 + 0.2 * v) * I\n    R -> S: {waning} * R\n\
+             horizon: {{end: {DECISIONS}}}\nsolver: {{method: euler, step: 1}}\n\
+             controller:\n  type: mpc\n  horizon: {periods}\n  sample: {}\n  inputs: {{{}}}\n  constraints: [{}]\n  {}\n  cost:\n    \
+             stage: {a} * I^2 + {b} * (u + 0.4 * v)\n    move: {c} * abs(u - previous(u))\n    terminal: {d} * abs(S - 0.5)\n",
+            betas[0],
+            if self.sample_start { "start" } else { "end" },
+            inputs.join(", "),
+            constraints.join(", "),
+            if betas.len() > 1 { &robust } else { "" },
+        )
+    }
+
+    /// The violation and the cost. The inputs run from the start, and the plan from `now`.
+    fn rank(&self, start: [f64; 3], now: usize, [u, v]: [&[f64]; 2]) -> (f64, f64) {
+        let (Problem { rates: [waning, drift], weights: [a, b, c, d], .. }, mut violation) = (self, 0.0);
+        let cost_of = |beta: &f64| {
+            let ([mut s, mut i, mut r], mut cost, mut excess) = (start, 0.0, 0.0f64);
+            for t in now..now + self.periods {
+                let (before, previous) = (i, t.checked_sub(1).map_or(0.0, |t| u[t]));
+                let flows =
+                    [beta * (1.0 - drift * t as f64) * (1.0 - 0.7 * u[t]) * s * i, (0.3 + 0.2 * v[t]) * i, waning * r];
+                [s, i, r] = [s + (flows[2] - flows[0]), i + (flows[0] - flows[1]), r + (flows[1] - flows[2])];
+                let seen = if self.sample_start { before } else { i };
+                cost += a * seen * seen + b * (u[t] + 0.4 * v[t]) + c * (u[t] - previous).abs();
+                if t > now || !self.sample_start {
+                    violation += self.hard_cap.map_or(0.0, |cap| (seen - cap).max(0.0));
+                    excess = excess.max(self.soft_cap.map_or(0.0, |cap| seen - cap));
+                }
+            }
+            cost + d * (s - 0.5).abs() + 40.0 * excess * excess
+        };
+        let costs: Vec<f64> = self.betas.iter().map(cost_of).collect();
+        let worst = costs.iter().copied().fold(f64::MIN, f64::max);
+        (violation, if self.worst_case { worst } else { costs.iter().sum::<f64>() / costs.len() as f64 })
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn every_decision_is_the_best_of_all_plans(problem in problem()) {
+        let ran = run(&problem.yaml());
+        let states = ["S", "I", "R"].map(|name| ran.column("trajectories", name));
+        let decided: Vec<Vec<f64>> = ["u", "v"].iter().take(problem.inputs.len()).map(|name| ran.column("decisions", name)).collect();
+        let ([objectives, violations], statuses) = (["objective", "violation"].map(|name| ran.column("decisions", name)), ran.texts("decisions", "status"));
+        for now in 0..DECISIONS {
+            let mut plans: Vec<_> = problem.inputs.iter().zip(&decided).map(|(input, own)| input.plans(&own[..now], problem.periods)).collect();
+            plans.resize(2, vec![vec![0.0; now + problem.periods]]);
+            let pairs = plans[0].iter().flat_map(|u| plans[1].iter().map(move |v| [&u[..], &v[..]]));
+            let ranked: Vec<_> = pairs.map(|plan| (problem.rank(states.each_ref().map(|state| state[now]), now, plan), plan)).collect();
+            let best = ranked.iter().map(|own| own.0).min_by(|a, b| a.partial_cmp(b).unwrap()).unwrap();
+            let is_best = |rank: (f64, f64)| (rank.0 - best.0).abs() < 1e-12 && (rank.1 - best.1).abs() < 1e-10;
+            let is_taken = |plan: [&[f64]; 2]| problem.inputs.iter().zip(plan).zip(&decided).all(|((input, plan), own)| plan[now + input.delay] == own[now]);
+            prop_assert!(ranked.iter().any(|&(rank, plan)| is_best(rank) && is_taken(plan)), "decision {now} of\n{}", problem.yaml());
+            if statuses[now] != "locked" {
+                prop_assert!(is_best((violations[now], objectives[now])), "{best:?} at {now} of\n{}", problem.yaml());
+                prop_assert_eq!(&statuses[now], if best.0 > 0.0 { "infeasible" } else { "optimal" });
+            }
+        }
+    }
+}
+
+const SWITCHED: &str = "
+model: switched_sir
+horizon: {end: 8}
+solver: {method: rk4, step: 0.5}
+parameters: {epsilon: 0.05}
+controller:
+  type: mpc
+  horizon: 9
+  inputs: {u: {levels: [0, 0.25, 0.5, 0.75, 1]}}
+  cost: {stage: (S - 1/3)^2 + 1e-3 * u, terminal: 100 * abs(S - 1/3)}
+  constraints: [I <= 0.15]
+";
+
+fn decisions(settings: &[&str]) -> ([Vec<f64>; 2], f64, Vec<String>) {
+    let ran = Lab::with(SWITCHED).run(settings);
+    let nodes = ran.column("decisions", "nodes").iter().sum();
+    (["u", "objective"].map(|name| ran.column("decisions", name)), nodes, ran.texts("decisions", "status"))
+}
+
+#[test]
+fn looking_ahead_saves_nodes_and_changes_nothing() {
+    // An event, even one that never comes, rules out looking ahead.
+    let (with, without) = (decisions(&[]), decisions(&["events=[{at: 1e6, set: {S: S}}]"]));
+    assert_eq!(with.0, without.0);
+    assert!(with.1 < without.1, "{} against {}", with.1, without.1);
+}
+
+#[test]
+fn robust_control_with_one_model_is_plain_control() {
+    assert_eq!(decisions(&["controller.robust={models: {only: {}}}"]).0, decisions(&[]).0);
+}
+
+#[test]
+fn a_search_that_is_cut_off_says_so_and_still_finds_a_good_plan() {
+    let (exact, cut) = (decisions(&[]), decisions(&["controller.max_nodes=100"]));
+    assert_eq!((exact.2[0].as_str(), cut.2[0].as_str()), ("optimal", "unproved"));
+    assert!((1.0..1.1).contains(&(cut.0[1][0] / exact.0[1][0])));
+}
+
+#[test]
+fn a_tie_goes_to_the_lowest_levels_even_in_a_long_plan() {
+    // Every plan with 30 restricted days in 100 costs the same. The lowest puts them last.
+    let ran = run("
+model: {states: {x: 0}, parameters: {u: 0}, derivatives: {x: u}}
+horizon: {end: 100}
+solver: {method: euler, step: 1}
+controller:
+  type: mpc
+  horizon: 100
+  inputs: {u: {levels: [0, 1], max_switches: 2}}
+  cost: {terminal: (x - 30)^2}
+");
+    assert_eq!(ran.column("decisions", "objective"), [0.0; 100]);
+    assert_eq!(ran.column("decisions", "u"), [0.0; 100]);
+}
