@@ -138,7 +138,8 @@ impl Diagnostic {
     /// Offers the candidate nearest to `wrong`, or else lists the first few.
     pub fn suggest<S: AsRef<str>>(self, wrong: &str, candidates: impl IntoIterator<Item = S>) -> Self {
         const LISTED: usize = 24;
-        let names: Vec<String> = candidates.into_iter().map(|name| name.as_ref().to_owned()).collect();
+        let names: indexmap::IndexSet<String> = candidates.into_iter().map(|name| name.as_ref().to_owned()).collect();
+        let names = Vec::from_iter(names);
         let typed: String = wrong.to_lowercase().chars().take(100).collect();
         let distance = |name: &String| strsim::osa_distance(&typed, &name.to_lowercase());
         let close = |name: &&String| {

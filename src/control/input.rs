@@ -67,6 +67,11 @@ impl Input {
                 }
                 (None, low, high)
             }
+            // A rule's value needs no limits.
+            None if node.get("levels").is_none() && node.get("value").is_some() => {
+                node.allow_only(&["value", "max_move", "delay"], "an input without `levels`")?;
+                (None, f64::NEG_INFINITY, f64::INFINITY)
+            }
             None => {
                 node.allow_only(&SWITCHED_KEYS, "an input with levels")?;
                 let switched = Switched::read(scope, node, &indices, own, max_move, timing)?;

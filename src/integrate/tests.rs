@@ -16,11 +16,12 @@ fn tape_length(text: &str, method: Method) -> usize {
     March::new(integrator, &scope, 1).machine.program().length(step)
 }
 
+/// Pinned, so that a slowdown shows without timing. Lower them when the compiler improves.
 #[test]
 fn steps_compile_to_short_tapes() {
     let lengths = [("sir", Method::Rk4(1.0)), ("sirasdc", Method::Euler(1.0)), ("seird_testing", Method::Rk4(1.0))]
         .map(|(model, method)| tape_length(&format!("{{model: {model}, horizon: {{end: 1}}}}"), method));
-    assert_eq!(lengths, [0, 0, 0]);
+    assert_eq!(lengths, [43, 36, 107]);
 }
 
 #[test]

@@ -56,8 +56,8 @@ impl<'a> Ruler<'a> {
             Scale::Linear if axis.fit == Fit::Course && low > 0.0 && low < 0.2 * high => low = 0.0,
             _ => {}
         }
-        let margin = match (high - low <= 1e-9 * high.abs(), scale) {
-            (true, Scale::Linear) if high != 0.0 => 0.1 * high.abs(),
+        let margin = match (high - low <= (1e-9 * high.abs()).max(1e-290), scale) {
+            (true, Scale::Linear) if high.abs() > 1e-280 => 0.1 * high.abs(),
             (true, _) => 1.0,
             (false, _) => (high - low) * if axis.fit == Fit::Tight { 0.0 } else { 0.05 },
         };

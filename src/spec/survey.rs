@@ -19,6 +19,8 @@ pub struct Survey {
     prefixes: IndexSet<String>,
     used: IndexSet<String>,
     expressions: Vec<Node>,
+    /// The parameter whose value is being read. Naming itself is no use of it.
+    defining: String,
 }
 
 fn kind(node: &Node) -> &'static str {
@@ -77,7 +79,7 @@ impl Survey {
             Shape::Choice(words) => {
                 self.problems.push(node.error(format!("unknown {key} `{}`", node.text())).suggest(node.text(), *words));
             }
-            Shape::Expression => self.expression(node, key),
+            Shape::Expression => self.expression(node),
             Shape::List(item) => node.items().iter().for_each(|node| self.value(node, item, key)),
             Shape::Either(shapes) => {
                 let fitting = shapes.iter().filter(|shape| expected(shape).contains(&kind(node)));
@@ -88,7 +90,9 @@ impl Survey {
             Shape::Named(role, shape) => {
                 for (name, value) in node.entries() {
                     self.declare(*role, name, value);
+                    self.defining = if *role == Role::Parameter { name.to_owned() } else { String::new() };
                     self.value(value, shape, name);
+                    self.defining.clear();
                 }
             }
         }
@@ -105,7 +109,7 @@ impl Survey {
                     self.problems.push(problem.help(format!("the keys here are {}", keys.join(", "))));
                 }
                 (Some(_), _) if value.is_null() => {}
-                // A parameter's `start` and `bounds` may name the parameter's owner, not themselves.
+
                 (Some((_, shape, _)), _) => self.value(value, shape, key),
                 (None, _) if value.is_null() && is_split_off(key) => {}
                 (None, _) => {
@@ -142,9 +146,10 @@ impl Survey {
         }
     }
 
-    fn expression(&mut self, node: &Node, key: &str) {
+    fn expression(&mut self, node: &Node) {
         let Some(ast) = self.problems.keep(node.ast()) else { return };
-        self.used.extend(ast.references().iter().filter(|used| used.name != key).map(|used| used.name.clone()));
+        self.used
+            .extend(ast.references().iter().filter(|used| used.name != self.defining).map(|used| used.name.clone()));
         ast.walk(&mut |part| match part {
             Ast::Sum { variable, .. } => _ = self.symbols.insert(variable.clone()),
             Ast::Call { name, arguments, at } => {

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use crate::support::*;
 
 const SPEC: &str = "
-model: {states: {x: 0}, define: {seen: data.cases}}
+model: {states: {x: 0}, define: {seen: data.cases}, derivatives: {x: seen}}
 horizon: {start: 2020-02-12, end: 2020-02-14}
 data: {file: cases.csv, time: date, series: {cases: óbitos}}
 ";

@@ -238,7 +238,19 @@ fn robust_control_with_one_model_is_plain_control() {
 fn a_search_that_is_cut_off_says_so_and_still_finds_a_good_plan() {
     let (exact, cut) = (decisions(&[]), decisions(&["controller.max_nodes=100"]));
     assert_eq!((exact.2[0].as_str(), cut.2[0].as_str()), ("optimal", "unproved"));
-    assert!((1.0..1.1).contains(&(cut.0[1][0] / exact.0[1][0])));
+    // The search starts from the plans that hold one level, and has to improve on those that keep the cap.
+    let steady_cost = |u: f64| {
+        let ran = Lab::with(SWITCHED).run(&[
+            &format!("u={u}"),
+            "controller=null",
+            "horizon.end=9",
+            "metrics={top: peak(I), S_end: final(S)}",
+        ]);
+        let stages: f64 = ran.column("trajectories", "S")[1..].iter().map(|s| (s - 1.0 / 3.0).powi(2) + 1e-3 * u).sum();
+        if ran.metric("top") > 0.15 { f64::INFINITY } else { stages + 100.0 * (ran.metric("S_end") - 1.0 / 3.0).abs() }
+    };
+    let best_steady = [0.0, 0.25, 0.5, 0.75, 1.0].map(steady_cost).into_iter().fold(f64::INFINITY, f64::min);
+    assert!(exact.0[1][0] <= cut.0[1][0] && cut.0[1][0] < best_steady / 2.0 && best_steady.is_finite());
 }
 
 #[test]

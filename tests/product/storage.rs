@@ -108,9 +108,9 @@ fn a_failed_rerun_leaves_the_result_whole() {
     lab.epiloop("run spec.yaml").expect(0, &[]);
     let before = lab.epiloop("show results/spec").out;
     lab.epiloop("run spec.yaml --set gamma=-1").expect(1, &["earlier result"]);
-    lab.epiloop("run spec.yaml --set sweep.beta=[0.3,-9] --fail-fast").expect(1, &["--fail-fast"]);
+    lab.epiloop("run spec.yaml --set sweep.gamma=[0.1,-1] --fail-fast").expect(1, &["--fail-fast"]);
     assert_eq!(lab.epiloop("show results/spec").out, before);
-    lab.epiloop("run spec.yaml --set sweep.beta=[0.3,-9]").expect(1, &["2 runs, 1 failed", "below zero"]);
+    lab.epiloop("run spec.yaml --set sweep.gamma=[0.1,-1]").expect(1, &["4 runs, 2 failed", "below zero"]);
 }
 
 #[test]
