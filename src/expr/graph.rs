@@ -4,7 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::{Comparison, Op};
 
-pub type FastHasher = std::hash::BuildHasherDefault<TermHasher>;
+type FastHasher = std::hash::BuildHasherDefault<TermHasher>;
 
 /// A multiplicative hash: terms are a few small integers, and compiling is on the path of every run.
 #[derive(Default)]

@@ -13,7 +13,7 @@ mod tape;
 #[cfg(test)]
 mod tests;
 
-pub use graph::{FastHasher, Graph, Id, Term, Var};
+pub use graph::{Graph, Id, Term, Var};
 pub use interval::Interval;
 pub use lanes::{LANES, Machine, compare_lanes, each_lane};
 pub use op::Op;

@@ -32,21 +32,59 @@ impl Packing {
         Packing { words: (periods * bits).div_ceil(64), bits, everywhere: u64::MAX / ((1 << bits) - 1) }
     }
 
-    pub fn choice(self, plan: &[u64], depth: usize) -> u32 {
+    pub fn choice(self, word: impl Fn(usize) -> u64, depth: usize) -> u32 {
         let place = depth * self.bits;
-        (plan[place / 64] << (place % 64) >> (64 - self.bits)) as u32
+        (word(place / 64) << (place % 64) >> (64 - self.bits)) as u32
+    }
+
+    /// The bits of one word that belong to the periods from `depth` on.
+    fn later(self, word: usize, depth: usize) -> u64 {
+        u64::MAX.checked_shr((depth * self.bits).saturating_sub(64 * word) as u32).unwrap_or(0)
     }
 
     /// Sets the periods from `depth` on.
-    #[inline]
     pub fn fill(self, plan: &mut [u64], depth: usize, choice: u32) {
-        let (place, filled) = (depth * self.bits, u64::from(choice) * self.everywhere);
-        let mut later = u64::MAX >> (place % 64);
-        for word in plan.iter_mut().skip(place / 64) {
-            *word = *word & !later | filled & later;
-            later = u64::MAX;
+        for (at, word) in plan.iter_mut().enumerate() {
+            *word = self.filled(*word, self.later(at, depth), choice);
         }
     }
+
+    #[inline]
+    fn filled(self, word: u64, later: u64, choice: u32) -> u64 {
+        word & !later | (u64::from(choice) * self.everywhere) & later
+    }
+}
+
+/// Up to one item for each lane. Which ones are kept is hard to predict, so keeping does not branch.
+struct Few<T> {
+    items: [T; LANES],
+    length: usize,
+}
+
+impl<T: Copy + Default> Few<T> {
+    fn new() -> Self {
+        Few { items: [T::default(); LANES], length: 0 }
+    }
+
+    fn of(items: impl Iterator<Item = T>) -> Self {
+        let mut few = Few::new();
+        items.for_each(|item| few.push_if(true, item));
+        few
+    }
+
+    #[inline(always)]
+    fn push_if(&mut self, wanted: bool, item: T) {
+        self.items[self.length % LANES] = item;
+        self.length += usize::from(wanted);
+    }
+
+    fn all(&self) -> &[T] {
+        &self.items[..self.length]
+    }
+}
+
+fn listed(lanes: u64, most: usize) -> Few<u8> {
+    Few::of(each_lane(lanes).take(most).map(|lane| lane as u8))
 }
 
 pub struct Frontier {
@@ -60,9 +98,8 @@ pub struct Frontier {
     /// A child that is sure to rank after this is not worth keeping.
     pub ceiling: Rank,
     modes: [u32; LANES],
-    plans: Vec<u64>,
-    /// The lanes being copied from or to.
-    moving: Vec<u8>,
+    /// Word by word.
+    plans: Vec<[u64; LANES]>,
 }
 
 impl Frontier {
@@ -71,18 +108,17 @@ impl Frontier {
         Frontier {
             pools: (0..predictor.periods).map(|_| Pool::default()).collect(),
             width: packing.words + predictor.members.iter().map(|member| member.carried.len()).sum::<usize>(),
-            plans: vec![0; LANES * packing.words],
+            plans: vec![[0; LANES]; packing.words],
             packing,
             keeps_ranks: false,
             occupied: 0,
             ceiling: Rank::WORST,
             modes: [0; LANES],
-            moving: Vec::new(),
         }
     }
 
-    pub fn plan(&self, lane: usize) -> &[u64] {
-        &self.plans[lane * self.packing.words..][..self.packing.words]
+    pub fn plan(&self, lane: usize) -> Vec<u64> {
+        self.plans.iter().map(|word| word[lane]).collect()
     }
 
     /// Empties the pools, and fills the first with the root's children.
@@ -98,102 +134,106 @@ impl Frontier {
 
     /// Moves all children of the nodes in the lanes to the pool at `depth`.
     pub fn park(&mut self, predictor: &Predictor, modes: &mut Modes, depth: usize) {
-        let parents = std::mem::take(&mut self.occupied);
-        self.push(predictor, modes, depth, parents, false);
+        let parents = listed(std::mem::take(&mut self.occupied), LANES);
+        parents.all().iter().for_each(|&lane| modes.explore(self.modes[lane as usize]));
+        self.push_children(predictor, modes, depth, parents, false);
     }
 
     /// Replaces each node in the lanes by its child that holds. The other children go to the pool at `depth`.
     pub fn branch(&mut self, predictor: &Predictor, modes: &mut Modes, depth: usize) {
-        if depth < modes.fixed_periods {
+        let (mut held, mut switching, mut unusual) = ([0; LANES], Few::new(), false);
+        for (lane, (held, &mode)) in held.iter_mut().zip(&self.modes).enumerate() {
+            let (hold, is_occupied) = (modes.hold(mode), self.occupied >> lane & 1 == 1);
+            (*held, unusual) = (hold.mode, unusual | (is_occupied & !hold.is_known));
+            switching.push_if(is_occupied & hold.can_switch, lane as u8);
+        }
+        if unusual || depth < modes.fixed_periods {
             return self.park(predictor, modes, depth);
         }
-        let (mut held, switching) = modes.hold(&self.modes);
-        let switching = switching & self.occupied;
-        self.push(predictor, modes, depth, switching, true);
-        for lane in each_lane(switching) {
-            // Its mode may have been unexplored until now, or may be one that cannot hold.
-            let hold = modes.held(self.modes[lane]);
-            self.occupied &= !(u64::from(hold.is_none()) << lane);
-            held[lane] = hold.unwrap_or(modes.root);
-        }
+        self.push_children(predictor, modes, depth, switching, true);
         self.modes = held;
     }
 
-    fn push(&mut self, predictor: &Predictor, modes: &mut Modes, depth: usize, parents: u64, only_switches: bool) {
-        let Frontier { pools, moving, packing, width, ceiling, .. } = self;
-        let (periods_left, is_fixed) = ((pools.len() - depth) as f64, depth < modes.fixed_periods);
-        let (pool, words) = (&mut pools[depth], packing.words);
-        let first = pool.edges.len();
-        moving.clear();
-        for lane in each_lane(parents) {
-            modes.explore(self.modes[lane]);
-            let Rank { violation, cost } = predictor.rank(lane);
-            for (edge, toll) in modes.edges(self.modes[lane], only_switches) {
+    /// Goes through the first edge of every parent, then the second, and so on.
+    fn push_children(
+        &mut self,
+        predictor: &Predictor,
+        modes: &Modes,
+        depth: usize,
+        mut parents: Few<u8>,
+        only_switches: bool,
+    ) {
+        let (periods_left, is_fixed, ceiling) =
+            ((self.pools.len() - depth) as f64, depth < modes.fixed_periods, self.ceiling);
+        let mut position = 0;
+        while parents.length > 0 {
+            let (mut unfinished, mut lanes, mut children) = (Few::new(), Few::new(), Few::new());
+            for &lane in parents.all() {
+                let edges = modes.edges(self.modes[lane as usize % LANES], only_switches);
+                let Some(&(edge, toll)) = edges.get(position) else { continue };
+                let Rank { violation, cost } = predictor.rank(lane as usize % LANES);
                 let least = cost + toll.floor * if toll.periods < periods_left { toll.periods } else { periods_left };
                 let is_hopeless = (least > ceiling.cost) & (violation >= ceiling.violation);
-                if !is_hopeless && (!is_fixed || modes.is_open(edge.choice, depth)) {
-                    pool.edges.push(*edge);
-                    moving.push(lane as u8);
-                }
+                let is_kept = !is_hopeless & (!is_fixed || modes.is_open(edge.choice, depth));
+                lanes.push_if(is_kept, lane);
+                children.push_if(is_kept, edge);
+                unfinished.push_if(position + 1 < edges.len(), lane);
+            }
+            self.store(predictor, depth, lanes.all(), children.all());
+            (parents, position) = (unfinished, position + 1);
+        }
+    }
+
+    fn store(&mut self, predictor: &Predictor, depth: usize, lanes: &[u8], children: &[Edge]) {
+        let (pool, packing, width) = (&mut self.pools[depth], self.packing, self.width);
+        let first = pool.edges.len() * width;
+        pool.edges.extend_from_slice(children);
+        pool.records.resize(pool.records.len().max(pool.edges.len() * width), 0);
+        let records = &mut pool.records[first..];
+        for (word, plans) in self.plans.iter().enumerate() {
+            let later = packing.later(word, depth);
+            for (at, (&lane, edge)) in lanes.iter().zip(children).enumerate() {
+                records[at * width + word] = packing.filled(plans[lane as usize % LANES], later, edge.choice);
             }
         }
-        let end = pool.edges.len() * *width;
-        if pool.records.len() < end {
-            pool.records.resize(end, 0);
-        }
-        let records = &mut pool.records[first * *width..end];
-        for ((record, &lane), edge) in records.chunks_exact_mut(*width).zip(&*moving).zip(&pool.edges[first..]) {
-            copy_plan(&mut record[..words], &self.plans[lane as usize * words..][..words]);
-            packing.fill(&mut record[..words], depth, edge.choice);
-        }
-        let mut offset = words;
+        let mut offset = packing.words;
         for member in &predictor.members {
-            member.march.machine.export(&member.carried, moving, records, (*width, offset));
+            member.march.machine.export(&member.carried, lanes, records, (width, offset));
             offset += member.carried.len();
         }
         if self.keeps_ranks {
-            pool.ranks.extend(moving.iter().map(|&lane| predictor.rank(lane as usize)));
+            pool.ranks.extend(lanes.iter().map(|&lane| predictor.rank(lane as usize)));
         }
     }
 
     /// Fills the free lanes with the latest nodes of a pool.
     pub fn draw(&mut self, predictor: &mut Predictor, modes: &Modes, depth: usize) {
-        let Frontier { pools, moving, packing, width, .. } = self;
-        let (pool, words) = (&mut pools[depth], packing.words);
-        moving.clear();
-        moving.extend(each_lane(!self.occupied).take(pool.edges.len()).map(|lane| lane as u8));
-        let first = pool.edges.len() - moving.len();
-        let (edges, records) = (&pool.edges[first..], &pool.records[first * *width..pool.edges.len() * *width]);
-        for ((record, &lane), edge) in records.chunks_exact(*width).zip(&*moving).zip(edges) {
-            copy_plan(&mut self.plans[lane as usize * words..][..words], &record[..words]);
-            self.modes[lane as usize % LANES] = edge.mode;
-            self.occupied |= 1 << lane;
+        let (pool, packing, width) = (&mut self.pools[depth], self.packing, self.width);
+        let free = listed(!self.occupied, pool.edges.len());
+        let (lanes, first) = (free.all(), pool.edges.len() - free.length);
+        let (edges, records) = (&pool.edges[first..], &pool.records[first * width..]);
+        self.occupied |= lanes.last().map_or(0, |&highest| u64::MAX >> (LANES - 1 - highest as usize));
+        lanes.iter().zip(edges).for_each(|(&lane, edge)| self.modes[lane as usize % LANES] = edge.mode);
+        for (word, plans) in self.plans.iter_mut().enumerate() {
+            lanes.iter().enumerate().for_each(|(at, &lane)| plans[lane as usize % LANES] = records[at * width + word]);
         }
-        let mut offset = words;
+        let mut offset = packing.words;
         for member in &mut predictor.members {
-            member.march.machine.import(&member.carried, moving, records, (*width, offset));
+            member.march.machine.import(&member.carried, lanes, records, (width, offset));
             offset += member.carried.len();
         }
         for (input, values) in modes.values.iter().enumerate() {
-            let chosen = moving.iter().zip(edges).map(|(&lane, edge)| (lane as usize, values[edge.choice as usize]));
+            let chosen = lanes.iter().zip(edges).map(|(&lane, edge)| (lane as usize, values[edge.choice as usize]));
             predictor.set_input(input, false, chosen);
             if predictor.reads_previous {
-                let (plans, packing, before) = (&self.plans, *packing, predictor.before[input]);
-                let earlier =
-                    |lane: usize| Some(values[packing.choice(&plans[lane * words..], depth.checked_sub(1)?) as usize]);
+                let (plans, before) = (&self.plans, predictor.before[input]);
+                let earlier = |lane: usize| {
+                    Some(values[packing.choice(|word| plans[word][lane], depth.checked_sub(1)?) as usize])
+                };
                 predictor.set_input(input, true, (0..LANES).map(|lane| (lane, earlier(lane).unwrap_or(before))));
             }
         }
         pool.edges.truncate(first);
         pool.ranks.truncate(first);
-    }
-}
-
-/// Most plans fit in one word, which is not worth a call to `memcpy`.
-#[inline]
-fn copy_plan(to: &mut [u64], from: &[u64]) {
-    match (to, from) {
-        ([to], [from]) => *to = *from,
-        (to, from) => to.copy_from_slice(from),
     }
 }

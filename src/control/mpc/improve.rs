@@ -1,11 +1,8 @@
 //! Better plans without a proof: local search, and a beam that merges nodes with similar states.
 
-use indexmap::IndexMap;
-
 use super::frontier::Pool;
 use super::predictor::Predictor;
 use super::search::Search;
-use crate::expr::FastHasher;
 
 const BEAM_WIDTHS: [usize; 3] = [200, 2000, 20_000];
 /// Neighbours tried in one round of local search.
@@ -110,20 +107,30 @@ impl Search {
 fn thin(pool: &mut Pool, shaping: &[usize], record: usize, width: usize, mut coarseness: u32) -> u32 {
     const SCRAMBLE: u64 = 0xf135_7aea_2e62_a9c5;
     let mut kept: Vec<usize> = (0..pool.edges.len()).collect();
-    let mut cells = IndexMap::<u64, usize, FastHasher>::with_capacity_and_hasher(kept.len(), FastHasher::default());
     coarseness = coarseness.max(30);
     loop {
+        // An open-addressed table from a cell's hash to its place among the winners.
+        let bits = (2 * kept.len()).next_power_of_two().ilog2();
+        let (mut table, mut winners) = (vec![u32::MAX; 1 << bits], Vec::<(u64, usize)>::with_capacity(kept.len()));
         for &node in &kept {
             let add = |cell: u64, &at: &usize| {
                 (cell.rotate_left(23) ^ pool.records[node * record + at] >> coarseness).wrapping_mul(SCRAMBLE)
             };
             let cell = shaping.iter().fold(u64::from(pool.edges[node].mode).wrapping_mul(SCRAMBLE), add);
-            let best = cells.entry(cell).or_insert(node);
-            if pool.ranks[node] < pool.ranks[*best] {
-                *best = node;
+            let mut slot = (cell >> (64 - bits)) as usize;
+            while winners.get(table[slot] as usize).is_some_and(|winner| winner.0 != cell) {
+                slot = (slot + 1) & (table.len() - 1);
+            }
+            match winners.get_mut(table[slot] as usize) {
+                Some((_, best)) if pool.ranks[node] < pool.ranks[*best] => *best = node,
+                Some(_) => {}
+                None => {
+                    table[slot] = winners.len() as u32;
+                    winners.push((cell, node));
+                }
             }
         }
-        kept = cells.drain(..).map(|(_, node)| node).collect();
+        kept = winners.into_iter().map(|(_, node)| node).collect();
         if kept.len() <= width || coarseness == 63 {
             break;
         }

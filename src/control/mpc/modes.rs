@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 
 use crate::control::input::Input;
 use crate::control::rules::{Position, Rules};
-use crate::expr::LANES;
+
 use crate::limits;
 use crate::model::Built;
 
@@ -30,6 +30,15 @@ struct Exits {
     end: u32,
 }
 
+/// What another period at the same levels leads to.
+#[derive(Clone, Copy, Default)]
+pub struct Hold {
+    pub mode: u32,
+    /// False if the mode is unexplored, or if the rules forbid holding.
+    pub is_known: bool,
+    pub can_switch: bool,
+}
+
 /// Modes are numbered as they are met, so that the search follows rules by looking up a table.
 pub struct Modes {
     pub rules: Vec<Rules>,
@@ -37,8 +46,7 @@ pub struct Modes {
     pub values: Vec<Vec<f64>>,
     known: IndexSet<Vec<Position>>,
     exits: Vec<Exits>,
-    /// For each mode, twice the mode that holding leads to, plus one unless that is known to be the only edge.
-    holds: Vec<u32>,
+    holds: Vec<Hold>,
     edges: Vec<(Edge, Toll)>,
     /// For each input and level, the least that a period can cost.
     floors: Vec<Vec<f64>>,
@@ -107,7 +115,7 @@ impl Modes {
     fn number(&mut self, positions: Vec<Position>) -> u32 {
         let number = self.known.insert_full(positions).0;
         self.exits.resize(self.known.len(), Exits::default());
-        self.holds.resize(self.known.len(), 1);
+        self.holds.resize(self.known.len(), Hold::default());
         number as u32
     }
 
@@ -140,7 +148,10 @@ impl Modes {
         }
         let end = self.edges.len() as u32;
         self.exits[mode as usize] = Exits { first, switches, end };
-        self.holds[mode as usize] = self.held(mode).map_or(1, |held| held << 1 | u32::from(switches < end));
+        if first < switches {
+            self.holds[mode as usize] =
+                Hold { mode: self.edges[first as usize].0.mode, is_known: true, can_switch: switches < end };
+        }
     }
 
     /// Works out a mode's edges, if that has not been done.
@@ -158,22 +169,9 @@ impl Modes {
         &self.edges[if only_switches { switches } else { first } as usize..end as usize]
     }
 
-    /// The mode after another period at the same levels, if the rules allow that.
     #[inline]
-    pub fn held(&self, mode: u32) -> Option<u32> {
-        let Exits { first, switches, .. } = self.exits[mode as usize];
-        (first < switches).then(|| self.edges[first as usize].0.mode)
-    }
-
-    /// Each lane's mode after holding, and one bit for each lane where that may not be the only way on.
-    #[inline]
-    pub fn hold(&self, modes: &[u32; LANES]) -> ([u32; LANES], u64) {
-        let (mut held, mut switching) = ([0; LANES], 0);
-        for (held, &mode) in held.iter_mut().zip(modes).rev() {
-            let entry = self.holds[mode as usize];
-            (*held, switching) = (entry >> 1, switching * 2 + u64::from(entry & 1));
-        }
-        (held, switching)
+    pub fn hold(&self, mode: u32) -> Hold {
+        self.holds[mode as usize]
     }
 
     /// Whether a choice agrees with the decisions that are on their way.

@@ -218,7 +218,10 @@ impl Predictor {
 
     /// The least that a period with an input at one of its levels can cost. Nothing is known of a continuous one.
     pub fn floor(&self, input: usize, level: usize) -> f64 {
-        self.members.iter().map(|member| member.floors[input].get(level).copied().unwrap_or(0.0)).fold(f64::INFINITY, f64::min)
+        self.members
+            .iter()
+            .map(|member| member.floors[input].get(level).copied().unwrap_or(0.0))
+            .fold(f64::INFINITY, f64::min)
     }
 
     pub fn rank(&self, lane: usize) -> Rank {

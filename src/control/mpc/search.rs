@@ -45,7 +45,7 @@ impl Search {
     }
 
     pub fn best_choices(&self) -> Vec<u32> {
-        (0..self.periods()).map(|depth| self.frontier.packing.choice(&self.best_plan, depth)).collect()
+        (0..self.periods()).map(|depth| self.frontier.packing.choice(|word| self.best_plan[word], depth)).collect()
     }
 
     pub fn has_plan(&self) -> bool {
@@ -53,14 +53,13 @@ impl Search {
     }
 
     /// Whether a plan with this start could come before the incumbent in the order of levels.
-    fn could_precede(&self, plan: &[u64], periods: usize) -> bool {
-        let mut lowest = plan.to_vec();
+    fn could_precede(&self, mut lowest: Vec<u64>, periods: usize) -> bool {
         self.frontier.packing.fill(&mut lowest, periods, 0);
         !self.has_plan() || lowest < self.best_plan
     }
 
     fn offer(&mut self, rank: Rank, mut plan: Vec<u64>) -> bool {
-        let better = rank < self.best || (rank == self.best && self.could_precede(&plan, self.periods()));
+        let better = rank < self.best || (rank == self.best && self.could_precede(plan.clone(), self.periods()));
         if better && rank.is_number() {
             self.frontier.packing.fill(&mut plan, self.periods(), 0);
             (self.best, self.best_plan) = (rank, plan);
@@ -157,7 +156,7 @@ impl Search {
         let mut alive = self.survivors(predictor, depth, occupied);
         if depth + 1 == self.periods() {
             for lane in each_lane(std::mem::take(&mut alive)) {
-                self.offer(predictor.rank(lane), self.frontier.plan(lane).to_vec());
+                self.offer(predictor.rank(lane), self.frontier.plan(lane));
             }
         } else if !self.frontier.keeps_ranks {
             alive = self.look_ahead(predictor, depth, alive);

@@ -5,6 +5,7 @@
 
 mod kernel;
 mod masks;
+mod transfer;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -120,38 +121,6 @@ impl Machine {
         let (used, padding) = self.lanes_mut(var).split_at_mut(values.len());
         used.copy_from_slice(values);
         padding.fill(values.last().copied().unwrap_or(0.0));
-    }
-
-    /// Checks once what [`Machine::export`] and [`Machine::import`] rely on for every value.
-    #[inline]
-    fn check_transfer(&self, vars: &[Var]) {
-        assert!(self.stride == LANES && vars.iter().all(|var| self.program.steady.get(var.0 as usize) == Some(&false)));
-    }
-
-    /// Copies the bits of each given lane's variables into a record of `width` words, from `offset` on.
-    #[inline]
-    pub fn export(&self, vars: &[Var], lanes: &[u8], records: &mut [u64], (width, offset): (usize, usize)) {
-        self.check_transfer(vars);
-        let memory = self.memory.as_ptr().cast::<u64>();
-        for (record, &lane) in records.chunks_exact_mut(width).zip(lanes) {
-            for (word, var) in record[offset..].iter_mut().zip(vars) {
-                // SAFETY: every variable has a register of `LANES` values.
-                *word = unsafe { *memory.add(var.0 as usize * LANES + lane as usize % LANES) };
-            }
-        }
-    }
-
-    /// The reverse of [`Machine::export`].
-    #[inline]
-    pub fn import(&mut self, vars: &[Var], lanes: &[u8], records: &[u64], (width, offset): (usize, usize)) {
-        self.check_transfer(vars);
-        let memory = self.memory.as_mut_ptr().cast::<u64>();
-        for (record, &lane) in records.chunks_exact(width).zip(lanes) {
-            for (&word, var) in record[offset..].iter().zip(vars) {
-                // SAFETY: as in `export`.
-                unsafe { *memory.add(var.0 as usize * LANES + lane as usize % LANES) = word };
-            }
-        }
     }
 
     #[inline]
