@@ -10,6 +10,9 @@ sweep:
 baselines:
   isolated: {controller: null}
 
+metrics:
+  twice_the_beds: first_time(I_S > 2 * beds)
+
 plots:
   - {name: symptomatic, y: I_S, log: true, label: symptomatic cases, baselines: [open], limits: {intensive-care beds: beds}}
 
@@ -23,3 +26,9 @@ claims:
     where: {scenario: [uncertain_1, preprint_uncertain_1]}
     holds: open.deaths - isolated.deaths > 1e6
     basis: gamma_K = 4000, backed out from another claim.
+  - says: Hospitals collapse on 23 May
+    where: {scenario: preprint_nominal}
+    value: isolated.twice_the_beds
+    published: 2020-05-23
+    within: 2
+    basis: gamma_K = 4000, and collapse taken as twice the beds. The paper gives no threshold.

@@ -10,9 +10,12 @@ scenarios:
 sweep:
   I_max: [inf, 0.15, 0.10, 0.05]
 
+baselines:
+  looser: {parameters: {I_max: I_max + 0.05}}
+
 plots:
-  - {name: prevalence, y: I}
-  - {name: susceptible, y: S, inputs: [], limits: {herd immunity: S_herd}}
+  - {name: prevalence, y: I, baselines: []}
+  - {name: susceptible, y: S, inputs: [], baselines: [], limits: {herd immunity: S_herd}}
   - {name: portrait, kind: phase, x: S, y: I, where: {scenario: printed}}
 
 claims:
@@ -38,6 +41,10 @@ claims:
     within: 10%
     basis: &threshold Our own definition of settled, chosen after seeing the runs.
   - {says: "With a cap of 0.05, it settles at 25", where: {scenario: printed, I_max: 0.05}, value: settled, published: 25, within: 10%, basis: *threshold}
+  - says: A tighter cap means longer restrictions
+    where: {scenario: printed, I_max: [0.10, 0.05]}
+    holds: restricted > looser.restricted
+    differs: Restrictions run nearly to the end under every cap. Only the time to settle grows.
   - says: Full lockdown is kept short (a fifth of the run at most)
     where: {scenario: [printed, squared]}
     holds: locked_down <= 6

@@ -101,7 +101,9 @@ impl Table {
         if bytes.starts_with(b"PAR1") {
             return parquet::read(&bytes, file, wanted);
         }
-        if bytes.iter().filter(|&&byte| byte == b'\n').count() > 2 * limits::DATA_ROWS {
+        // Counting lines first is much quicker than parsing them.
+        let starts_row = |pair: &&[u8]| pair[0] == b'\n' && !b"\r\n".contains(&pair[1]);
+        if bytes.windows(2).filter(starts_row).count() > limits::DATA_ROWS + TITLE_ROWS {
             return Err(too_many_rows(file));
         }
         let source = text_source(file, &bytes)?;

@@ -16,6 +16,8 @@ struct Quantity {
     stored_by_default: bool,
 }
 
+const MOST_FAILURES: usize = 200;
+
 impl Quantities {
     pub fn compile(scope: &mut Scope) -> Built<Self> {
         let (mut all, mut outcomes) = (IndexMap::new(), Vec::new());
@@ -30,7 +32,8 @@ impl Quantities {
                     Err(Halt::NeedsBaseline(_) | Halt::Failed(_)) => continue,
                     Err(halt) => {
                         outcomes.push(Err::<(), _>(halt));
-                        continue;
+                        // One mistake can spoil every name that follows from it.
+                        if outcomes.len() >= MOST_FAILURES { break } else { continue }
                     }
                 };
                 let stored_by_default = kind != Kind::Parameter || ids.iter().any(|&id| scope.changes_over_time(id));

@@ -19,17 +19,13 @@ const JOURNAL: &str = "publishing.json";
 pub(super) const TEMPORARY: &str = ".epiloop-";
 
 /// The file appears whole or not at all.
-pub fn write_atomically(path: &Path, write: impl FnOnce(&mut File) -> std::io::Result<()>) -> Result<()> {
+pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::create_dir_all(folder).doing("create", folder)?;
     let create = |path: &Path| File::create_new(path);
     let mut temporary = tempfile::Builder::new().prefix(TEMPORARY).make_in(folder, create).doing("write", path)?;
-    write(temporary.as_file_mut()).doing("write", path)?;
+    temporary.write_all(bytes).doing("write", path)?;
     temporary.persist(path).map(drop).map_err(|failure| failure.error).doing("write", path)
-}
-
-pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<()> {
-    write_atomically(path, |file| file.write_all(bytes))
 }
 
 pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {

@@ -1,14 +1,14 @@
 //! [`Table`] ↔ Parquet, through polars.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
 
 use polars::prelude as pl;
 use polars::prelude::{IntoColumn, NewChunkedArray, SerReader};
 
-use super::folder::write_atomically;
+use super::folder::write_bytes;
 use super::table::{Column, Kind, Table, Value};
 use crate::error::{Diagnostic, IoContext, Result};
 
@@ -68,11 +68,10 @@ fn encode(table: &Table, to: impl Write) -> pl::PolarsResult<()> {
 }
 
 pub fn write(path: &Path, table: &Table) -> Result<()> {
-    write_atomically(path, |file| {
-        let mut buffered = BufWriter::new(file);
-        encode(table, &mut buffered).map_err(std::io::Error::other)?;
-        buffered.flush()
-    })
+    // Polars would report a full disk as a malformed file.
+    let mut bytes = Vec::new();
+    encode(table, &mut bytes).map_err(std::io::Error::other).doing("write", path)?;
+    write_bytes(path, &bytes)
 }
 
 /// Reads those of the `wanted` columns that the file has, or all.

@@ -59,3 +59,16 @@ fn the_reference_names_every_key() {
     found.retain(|key| ![format!("`{key}`"), format!("{key}:")].iter().any(|spelling| text.contains(spelling)));
     assert_eq!(found, [""; 0]);
 }
+
+#[test]
+fn the_readme_counts_the_papers_claims() {
+    let folders = std::fs::read_dir(in_project("results/accepted")).unwrap().map(|folder| folder.unwrap().path());
+    let of_papers = folders.filter(|folder| folder.file_name().unwrap().to_string_lossy().contains("202"));
+    let verdicts: Vec<String> = of_papers
+        .flat_map(|folder| texts(&epiloop::Results::open(folder).unwrap().table("claims").unwrap(), "verdict"))
+        .collect();
+    let [reproduce, differ] =
+        ["reproduces", "differs"].map(|wanted| verdicts.iter().filter(|own| *own == wanted).count());
+    let sentence = format!("{} testable claims, **{reproduce} reproduce and {differ} differ**", verdicts.len());
+    assert!(std::fs::read_to_string(in_project("README.md")).unwrap().contains(&sentence), "{sentence}");
+}
