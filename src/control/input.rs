@@ -39,7 +39,9 @@ pub struct Input {
 
 impl Input {
     pub fn read_all(scope: &mut Scope, controller: &Node, timing: &Timing) -> Built<Vec<Input>> {
-        let block = controller.require("inputs")?;
+        let block = controller.require("inputs").map_err(|problem| {
+            problem.help("add `inputs:`; another `type` keeps nothing of the controller below it")
+        })?;
         let mut inputs = indexmap::IndexMap::new();
         for (key, node) in block.entries() {
             for (element, name, indices) in scope.elements(key, Kind::Parameter, node)? {
@@ -157,7 +159,11 @@ impl Switched {
                 .into());
         }
         let dwell = per_level(scope, node.get("dwell"), indices, &levels, timing, 0)?;
-        let max_dwell = per_level(scope, node.get("max_dwell"), indices, &levels, timing, UNLIMITED)?;
+        let mut max_dwell = per_level(scope, node.get("max_dwell"), indices, &levels, timing, UNLIMITED)?;
+        // A limit that outlasts the run must not make the input save up for leaving.
+        let held = node.get("held_for").map(|held| timing.periods(scope, held, indices)).transpose()?;
+        let longest = (timing.until - timing.start) / timing.period + f64::from(held.unwrap_or(0));
+        max_dwell.iter_mut().filter(|most| f64::from(**most) > longest.ceil()).for_each(|most| *most = UNLIMITED);
         let (price, spare) = read_budget(scope, node, indices, &levels, timing)?;
         let rules = Rules { levels, dwell, max_dwell, max_move, price };
         let count = rules.levels.len();
@@ -183,7 +189,6 @@ impl Switched {
             _ => UNLIMITED,
         };
         let level = nearest(0..count, |level| rules.levels[level], own).unwrap_or(0);
-        let held = node.get("held_for").map(|held| timing.periods(scope, held, indices)).transpose()?;
         let wait = held.map_or(0, |held| rules.dwell[level].saturating_sub(held));
         let stay = Some(rules.max_dwell[level])
             .filter(|&most| most != UNLIMITED)

@@ -144,6 +144,7 @@ impl Control {
         let mut scope = Scope::new(setting, world, bindings)?;
         let kind = node.require("type").map_err(|problem| problem.help("add `type: mpc`, `pid` or `rule`"))?.text();
         check_keys(node, kind)?;
+        refuse_hidden_inputs(world, node)?;
         let timing = Timing::read(&mut scope, node)?;
         let (inputs, measurements) =
             (Input::read_all(&mut scope, node, &timing)?, Measurement::read_all(&mut scope, node, &timing)?);
@@ -216,6 +217,27 @@ impl Control {
 
     pub fn refits(self) -> Vec<FitRow> {
         self.observer.map(|observer| observer.refits).unwrap_or_default()
+    }
+}
+
+/// The controller's value would replace the plant's own without a word.
+fn refuse_hidden_inputs(world: &Node, controller: &Node) -> Built<()> {
+    let family = |key: &str| key.split('[').next().unwrap_or(key).to_owned();
+    let is_driven = |key: &str| {
+        controller.entries_of("inputs").any(|(input, _)| input == key || input == family(key) || family(input) == key)
+    };
+    let mut hidden = ["plant", "uncertainty"]
+        .into_iter()
+        .filter_map(|block| world.get(block))
+        .flat_map(|block| block.entries_of("parameters"));
+    match hidden.find(|(key, _)| is_driven(key)) {
+        Some((key, node)) => {
+            let problem = node.key.error(format!("the controller drives `{key}`, so this would have no effect"));
+            Err(problem
+                .help("drive another parameter, as in `u: compliance * asked`, and change `compliance` here")
+                .into())
+        }
+        None => Ok(()),
     }
 }
 

@@ -67,7 +67,7 @@ impl Matrix {
             let corner = (cells.len() < width).then_some("");
             corner.into_iter().chain(cells.iter().map(String::as_str)).collect()
         });
-        let (columns, labelled) = match (written.get("column"), &header) {
+        let (mut columns, labelled) = match (written.get("column"), &header) {
             (Some(name), Some(header)) if column_labels.is_none() => {
                 let at = super::table::locate(header, &[(name.text(), &name.origin)], &self.source.name)?;
                 let labelled = at[0] > 0;
@@ -85,7 +85,14 @@ impl Matrix {
             }
         };
         let found: Vec<&str> = body.iter().map(|(_, cells)| cells[0].as_str()).collect();
-        let order = if labelled { self.order(row_labels, &found, written)? } else { (0..body.len()).collect() };
+        let mut order = if labelled { self.order(row_labels, &found, written)? } else { (0..body.len()).collect() };
+        // A square matrix with labels on one side has the same order on the other.
+        match (labelled, &header) {
+            _ if column_labels != Some(row_labels) => {}
+            (false, Some(_)) => order.clone_from(&columns),
+            (true, None) => columns = order.iter().map(|at| at + 1).collect(),
+            _ => {}
+        }
         let cell = |row: usize, column: usize| {
             let (line, cells) = &body[row];
             let value =

@@ -293,8 +293,9 @@ impl Parser {
             self.at += text.len();
             return Ok(Ast::Date(day));
         }
-        if matches!(parts.iter().map(|part| part.len()).collect::<Vec<_>>()[..], [2, 2, 4]) {
-            return self.fail("this looks like a date with the year last", "write dates as YYYY-MM-DD");
+        if is_misspelt_date(&self.text[start..]) {
+            let help = "write dates as YYYY-MM-DD, or put spaces around the operators if this is arithmetic";
+            return self.fail("this looks like a date in another spelling", help);
         }
         let mut text = self.take_while(|c| c.is_ascii_digit() || c == '.' || c == '_');
         let digits_from = if matches!(self.ahead(1), Some('+' | '-')) { 2 } else { 1 };
@@ -347,4 +348,20 @@ impl Parser {
         self.close(")")?;
         Ok(Ast::Call { name: reference.name, arguments, at: reference.at })
     }
+}
+
+/// Whether the text starts like `15/04/2020`, `4-15-2020`, `15/04/20` or `2020/04/15`, which would pass as arithmetic.
+fn is_misspelt_date(text: &[char]) -> bool {
+    ['/', '-'].into_iter().any(|separator| {
+        let start: String = text.iter().take(11).take_while(|&&c| c.is_ascii_digit() || c == separator).collect();
+        let is_year = |part: &str| part.len() == 4 && ("1900".."2200").contains(&part);
+        let is_day = |part: &str| part.len() <= 2 && part.parse().is_ok_and(|day: u8| (1..=31).contains(&day));
+        match start.split(separator).collect::<Vec<_>>()[..] {
+            [first, second, third, ..] if is_day(second) => {
+                let is_padded = [first, second].iter().any(|part| part.starts_with('0'));
+                (is_year(first) && is_day(third)) || (is_day(first) && (is_year(third) || is_padded))
+            }
+            _ => false,
+        }
+    })
 }

@@ -171,7 +171,10 @@ fn operators_bind_as_in_mathematics() {
 fn a_date_is_never_a_subtraction() {
     assert_eq!(parse("1970-02-01"), Ok(Ast::Date(31.0)));
     assert!(parse("2021-02-29").unwrap_err().message.contains("calendar"));
-    assert!(parse("08-05-2020").unwrap_err().message.contains("year last"));
+    for text in ["08-05-2020", "15/4/2020", "15/04/20", "2020/04/15"] {
+        assert!(parse(text).unwrap_err().help.contains("YYYY-MM-DD"), "{text}");
+    }
+    assert_eq!(value("8/2/1000"), 0.004);
     assert_eq!(value("2020 - 05 - 08"), 2007.0);
 }
 

@@ -121,6 +121,13 @@ impl<'a> Stage<'a> {
             self.validate(name, span, &with_estimates(&self.world, &own), fitted)?;
         }
         if self.node.flag("carry").unwrap_or(true) {
+            let parameters = fitted.world.get("parameters");
+            for name in carried
+                .iter()
+                .filter(|name| parameters.and_then(|own| own.get(name)).is_some_and(|own| is_deliberate(own, name)))
+            {
+                fitted.warnings.push(format!("fit `{}`: the estimate replaces the steps, sweep or change given for `{name}`; to vary it after the fit, use `plant`, a baseline or another parameter", self.name));
+            }
             fitted.world = with_estimates(&fitted.world, &carried);
         }
         Ok(())
@@ -230,6 +237,16 @@ impl<'a> Stage<'a> {
         }
         Ok(())
     }
+}
+
+/// Whether a parameter's value is more than a placeholder for its estimate.
+fn is_deliberate(value: &Node, name: &str) -> bool {
+    let builds_on_itself =
+        value.as_text().is_some() && value.ast().is_ok_and(|ast| ast.references().iter().any(|used| used.name == name));
+    value.get("steps").is_some()
+        || value.text().starts_with("sweep:")
+        || value.origin.source.name.starts_with("--set")
+        || builds_on_itself
 }
 
 /// From pairs of data and model. Relative errors leave out rows whose value is zero.

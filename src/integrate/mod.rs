@@ -34,7 +34,9 @@ impl Method {
             return Ok(Method::Adaptive(adaptive::Tolerance::read(scope, node)?));
         }
         node.allow_only(&["method", "step"], &format!("the {name} method"))?;
-        let written = node.require("step")?;
+        let written = node
+            .require("step")
+            .map_err(|problem| problem.help("add `step:`; another `method` keeps nothing of the block below it"))?;
         let step = scope.positive(written)?;
         if span / step > limits::SOLVER_STEPS {
             return Err(written

@@ -5,6 +5,7 @@ use std::ops::Range;
 use indexmap::{IndexMap, IndexSet};
 
 use super::plan::Plan;
+use crate::control::Status;
 use crate::format;
 use crate::model::Halt;
 use crate::simulate::{Outcome, Run, Simulated, has_controller};
@@ -289,5 +290,11 @@ fn tally(batches: &[Batch], entries: &[Entry]) -> Tally {
     let warnings =
         batches.iter().flat_map(|batch| &batch.outcome).flat_map(|outcome| &outcome.fitted.warnings).cloned().collect();
     tally.add(Tally { warnings, ..Tally::default() });
+    let is_stuck = |run: &Run| {
+        !run.decisions.is_empty() && run.decisions.iter().all(|(_, decision)| decision.status == Status::Locked)
+    };
+    if entries.iter().filter_map(|entry| entry.result().ok()).any(|(_, run)| is_stuck(run)) {
+        tally.warnings.push("in some runs every decision is locked: the inputs' rules never allow a move".to_owned());
+    }
     tally
 }

@@ -45,7 +45,8 @@ fn is_time(scope: &Scope, ast: &Ast, reach: usize) -> bool {
         },
         Ast::Name(reference) => {
             let name = reference.name.rsplit('.').next().unwrap_or_default();
-            let own = scope.world.entries_of("metrics").find(|(key, _)| key.split('[').next() == Some(name));
+            let mut named = scope.world.entries_of("metrics").chain(scope.world.entries_of("parameters"));
+            let own = named.find(|(key, node)| key.split('[').next() == Some(name) && node.as_text().is_some());
             reach > 0 && own.and_then(|(_, node)| node.ast().ok()).is_some_and(|other| is_time(scope, other, reach - 1))
         }
         Ast::Chain(first, rest) => {

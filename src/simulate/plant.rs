@@ -225,7 +225,7 @@ impl Plant<'_> {
                 format!("`{name}` is {} at {}, so {what}", format::number(value), horizon.moment(from))
             }
             None if value.is_finite() && t > from => {
-                format!("{what}, below zero; check the flows out of it, or shorten the solver's step")
+                format!("{what}, below zero; check its flows and their rates' signs, or shorten the solver's step")
             }
             None => what,
         }

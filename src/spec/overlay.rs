@@ -88,7 +88,17 @@ impl KeyPath {
 
     /// The overlay that sets this key in `root`.
     pub fn overlay_for(&self, root: &Node, value: &Node) -> Checked<Node> {
-        nest(Some(root), &self.0, value)
+        match &self.0[..] {
+            // A single stage or source stands for a list of one.
+            [block, first, rest @ ..]
+                if ["fit", "data"].contains(&block.as_str())
+                    && first == "0"
+                    && root.get(block).is_some_and(Node::is_map) =>
+            {
+                nest(Some(root), &[std::slice::from_ref(block), rest].concat(), value)
+            }
+            keys => nest(Some(root), keys, value),
+        }
     }
 
     pub fn set(&self, root: &Node, value: &Node) -> Checked<Node> {

@@ -98,6 +98,12 @@ impl Staging {
             manifest.tally.add(receipt.tally);
             seconds += receipt.seconds;
         }
+        if manifest.shape.sensitivity && manifest.tally.failed_runs > 0 {
+            manifest
+                .tally
+                .warnings
+                .push("the Sobol indices leave out samples with a failed run, and so are biased".to_owned());
+        }
         let claims = claims::judge(&manifest.presentation.claims, &mut runs);
         let (summary, sensitivity) =
             (summary::statistics(&manifest.shape, &runs), summary::sensitivity(&manifest.shape, &runs));

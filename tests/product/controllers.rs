@@ -144,3 +144,12 @@ fn the_adaptive_controller_finds_the_true_parameter() {
     assert_eq!(ran.select("fits", "t", ("stage", "adapt")), [14.0, 28.0, 42.0, 56.0, 70.0]);
     assert_near(ran.estimates("beta")[4], 0.58, 0.01);
 }
+
+#[test]
+fn rules_that_never_allow_a_move_are_pointed_out() {
+    let lab = Lab::with(&format!(
+        "{LINE}horizon: {{end: 9}}\ncontroller: {{type: rule, inputs: {{u: {{levels: [0, 1], value: 1, max_switches: 1}}}}}}"
+    ));
+    lab.epiloop("run spec.yaml --set controller.inputs.u.max_dwell.1=3").expect(0, &["every decision is locked"]);
+    lab.epiloop("run spec.yaml --set controller.inputs.u.max_dwell.1=30").expect(0, &["1 applied"]);
+}

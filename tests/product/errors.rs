@@ -35,6 +35,11 @@ fn mistakes_are_named_at_their_line() {
         &["whole number of periods"],
     );
     refused("name: ../outside", &["cannot name a result folder"]);
+    refused("parameters: {u: {steps: [[15/04/2020, 1]]}}", &["spec.yaml:3", "YYYY-MM-DD"]);
+    refused(
+        "controller: {type: rule, inputs: {u: {value: 1}}}\nplant: {parameters: {u: u / 2}}",
+        &["spec.yaml:4", "no effect"],
+    );
     refused("name: accepted", &["cannot name a result folder"]);
 }
 

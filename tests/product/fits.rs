@@ -93,3 +93,10 @@ fn windows_find_a_changing_rate_and_forecast_it() {
     assert_eq!(rates.len(), 11);
     rates.into_iter().enumerate().for_each(|(week, found)| assert_near(found, rate(week), 1e-5));
 }
+
+#[test]
+fn an_estimate_does_not_replace_a_sweep_in_silence() {
+    let lab = growth(table(exact_growth()));
+    lab.epiloop("run spec.yaml --set sweep.r=[0.1,0.2] --set fit.0.loss=log1p")
+        .expect(0, &["replaces the steps, sweep or change given for `r`"]);
+}

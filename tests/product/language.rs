@@ -114,3 +114,16 @@ claims:
         ["reproduces", "misses", "reproduces", "differs", "met despite differs"]
     );
 }
+
+#[test]
+fn times_show_as_dates_and_their_differences_as_days() {
+    let lab = Lab::with(
+        "
+model: sir
+horizon: {start: 2020-03-01, end: 2020-03-31}
+sweep: {day: [2020-03-10], solver: [{method: rk4, step: 1}, {method: euler, step: 1}]}
+metrics: {last: peak_time(R), lag: last - day}
+",
+    );
+    lab.epiloop("run spec.yaml").expect(0, &["2 runs", "2020-03-31   21"]);
+}

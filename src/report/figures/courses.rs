@@ -95,7 +95,9 @@ impl Drawing<'_> {
                     let shade = |curve: &Group| {
                         if together { colour(index, names.len()) } else { palette.colour(&curve.label) }
                     };
-                    for curve in curves {
+                    for curve in
+                        curves.iter().filter(|curve| curve.runs.iter().any(|&run| !table.rows_of(run).is_empty()))
+                    {
                         let label = if together {
                             name
                         } else if curve.label.is_empty() {
@@ -200,8 +202,9 @@ impl Drawing<'_> {
         if curves.len() == 1 {
             return Pane { y: Axis::new(name, Scale::Linear), marks, height: Some(80.0) };
         }
-        let brief = |curve: &Group| {
-            curve.label.split(", ").filter_map(|part| part.rsplit(" = ").next()).collect::<Vec<_>>().join(", ")
+        let brief = |curve: &Group| match curve.label.chars().count() {
+            ..=18 => curve.label.clone(),
+            _ => curve.label.split(", ").filter_map(|part| part.rsplit(" = ").next()).collect::<Vec<_>>().join(", "),
         };
         let [low, high] = [low, high].map(|end| format::number(format::round_to_digits(end, 2)));
         let height = (20.0 * curves.len() as f64).max(90.0);

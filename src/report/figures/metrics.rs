@@ -8,6 +8,7 @@ use crate::store::quantile;
 
 /// A heat map's cells along one side. Each cell of a finer sweep is the mean of its runs.
 const MOST_CELLS: usize = 60;
+const NO_VALUE: plotters::style::RGBColor = plotters::style::RGBColor(215, 215, 215);
 const MOST_DOTS: usize = 2000;
 /// With more points than this, a curve has no dots and a trade-off no labels.
 const FEW: usize = 40;
@@ -148,7 +149,12 @@ impl<'a> Drawing<'a> {
                 let corners = [0, 1].map(|far| (x.edge(cell % x.cells() + far), y.edge(cell / x.cells() + far)));
                 Some(ruler.share(mean)).filter(|share| !share.is_nan()).map(|share| Mark::Block(corners, ramp(share)))
             };
-            let marks = means.into_iter().enumerate().filter_map(block).collect();
+            let whole = Mark::Block([(x.edge(0), y.edge(0)), (x.edge(x.cells()), y.edge(y.cells()))], NO_VALUE);
+            let cells = means.len();
+            let marks: Vec<Mark> = [whole].into_iter().chain(means.into_iter().enumerate().filter_map(block)).collect();
+            if marks.len() <= cells {
+                self.chart.key("no value", Swatch::Fill(NO_VALUE, 1.0));
+            }
             let [x, y] = [x, y].map(|side| side.axis.fitted(Fit::Tight));
             self.chart.panels.push(Panel::single(&panel.label, x, y, marks));
         }
