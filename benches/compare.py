@@ -58,20 +58,20 @@ def against_scipy() -> None:
 
 def two_threads() -> None:
     for work, spec in (("That SIR sweep", "sweep"), ("Morato's 21 closed loops", "experiments/morato2020-on-off.yaml")):
-        one, two = (epiloop(spec, jobs=jobs, repeats=5).wall for jobs in (1, 2))
-        processes = 2 * one / min(side_by_side(spec) for _ in range(5))
+        one, two = (epiloop(spec, jobs=jobs).wall for jobs in (1, 2))
+        processes = 2 * one / min(side_by_side(spec) for _ in range(9))
         ratio(f"{work} on two threads, wall time", "one thread", one, two, f" (two processes gain {processes:.2f}×)")
 
 
 def one_run() -> None:
-    row("One SEIR run with its plot, wall time", "", f"{1e3 * epiloop('one-run', jobs=2, repeats=9).wall:.0f} ms", "")
+    row("One SEIR run with its plot, wall time", "", f"{1e3 * epiloop('one-run', jobs=2).wall:.0f} ms", "")
 
 
 def against_simd_by_hand() -> None:
     lengths = (400, 2000)
-    short, long = (epiloop("step", f"horizon={{end: {days}, step: {days}}}", repeats=5) for days in lengths)
+    short, long = (epiloop("step", f"horizon={{end: {days}, step: {days}}}") for days in lengths)
     ours = 1e9 * (long.cpu - short.cpu) / (lengths[1] - lengths[0]) / len(long.table("runs")["run"])
-    outputs = [subprocess.check_output([ROOT / "target/release/by-hand", str(lengths[1])]).split() for _ in range(3)]
+    outputs = [subprocess.check_output([ROOT / "target/release/by-hand", str(lengths[1])]).split() for _ in range(9)]
     theirs, deaths = min((float(nanoseconds), float(deaths)) for nanoseconds, deaths in outputs)
     require(np.isclose(long.table("runs")["deaths"][0], deaths, rtol=1e-9), "the deaths differ")
     row(
@@ -84,10 +84,12 @@ def against_simd_by_hand() -> None:
 
 def scale() -> None:
     for count in (400, 4000):
-        ran = epiloop("sweep", f"sweep.beta.count={count}", jobs=2, repeats=1, memory=True)
+        ran = epiloop("sweep", f"sweep.beta.count={count}", jobs=2, repeats=3, memory=True)
         row(f"{250 * count:,} SIR runs on two threads", f"{ran.wall:.2f} s", f"{ran.megabytes:.0f} MB")
     for ages in (16, 160):
-        whole, compiling = (epiloop("ages", f"model.dimensions.age={ages}", f"horizon.end={end}") for end in (365, 0.1))
+        whole, compiling = (
+            epiloop("ages", f"model.dimensions.age={ages}", f"horizon.end={end}", repeats=3) for end in (365, 0.1)
+        )
         row(
             f"{ages} ages × 4 compartments, {ages**2} contact terms",
             f"{whole.cpu:.3f} s",

@@ -53,7 +53,7 @@ def peak_megabytes(process: subprocess.Popen[bytes]) -> float:
     return peak
 
 
-def epiloop(spec: str, *settings: str, jobs: int = 1, repeats: int = 3, memory: bool = False) -> Ran:
+def epiloop(spec: str, *settings: str, jobs: int = 1, repeats: int = 9, memory: bool = False) -> Ran:
     """The quickest of some runs, each into a fresh folder."""
     runs = []
     for _ in range(repeats):
@@ -75,7 +75,7 @@ def side_by_side(spec: str) -> float:
     return time.perf_counter() - started
 
 
-def timed(work: Callable[[], T], repeats: int = 3) -> tuple[T, float]:
+def timed(work: Callable[[], T], repeats: int = 9) -> tuple[T, float]:
     """The least CPU time of some calls. The first of several also compiles, and so never counts."""
     seconds = []
     for _ in range(repeats):

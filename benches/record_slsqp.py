@@ -34,7 +34,10 @@ def solve(case: Case) -> float:
 
     limits, options = {"type": "ineq", "fun": room}, {"ftol": 1e-13, "maxiter": 500}
     starts = [np.full(PERIODS, level) for level in (0.1, 0.35, 0.6)]
-    found = [minimize(cost, at, method="SLSQP", bounds=[(0, 0.6)] * PERIODS, constraints=limits, options=options) for at in starts]
+    found = [
+        minimize(cost, at, method="SLSQP", bounds=[(0, 0.6)] * PERIODS, constraints=limits, options=options)
+        for at in starts
+    ]
     return min(result.fun for result in found if room(result.x).min() > -1e-8)
 
 

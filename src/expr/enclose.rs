@@ -100,10 +100,11 @@ impl Graph {
                 let never = self.binary(if op == Op::Less { Op::AtMost } else { Op::Less }, b[1], a[0]);
                 [self.binary(op, a[1], b[0]), self.not(never)]
             }
-            _ => {
+            Op::Equal => {
                 let (within, beyond) = (self.enclose_binary(Op::AtMost, a, b), self.enclose_binary(Op::AtMost, b, a));
                 [0, 1].map(|end| self.mul(within[end], beyond[end]))
             }
+            _ => [self.constant(f64::NAN); 2],
         }
     }
 

@@ -7,6 +7,8 @@ pub enum Op {
     Mul,
     Div,
     Min,
+    /// `b` if it is below `a`, and else `a`: a third of the work of `Min`, but blind to a NaN in `b`.
+    Lower,
     Max,
     Less,
     AtMost,
@@ -41,6 +43,13 @@ impl Op {
             Op::Div => a / b,
             Op::Min => join(if a < b { a } else { b }, if b < a { b } else { a }),
             Op::Max => join(if a > b { a } else { b }, if b > a { b } else { a }),
+            Op::Lower => {
+                if b < a {
+                    b
+                } else {
+                    a
+                }
+            }
             Op::Less => f64::from(a < b),
             Op::AtMost => f64::from(a <= b),
             Op::Equal => f64::from(a == b),

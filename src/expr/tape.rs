@@ -31,6 +31,7 @@ pub(super) enum Code {
     DivInto,
     Square,
     Min,
+    Lower,
     Max,
     MaxK,
     Less,
@@ -277,7 +278,7 @@ impl<'a> Emitter<'a> {
         let reads = |reader: Id| match self.graph.term(reader) {
             Term::Unary(_, a) | Term::Select(a, ..) => usize::from(a == id),
             Term::Binary(Op::Mul, a, b) if a == b => 2 * usize::from(a == id),
-            Term::Binary(Op::Pow, a, _) => usize::from(a == id),
+            Term::Binary(Op::Pow | Op::Lower, a, _) => usize::from(a == id),
             Term::Binary(_, a, b) => usize::from(a == id || b == id),
             _ => 0,
         };
@@ -331,6 +332,10 @@ impl<'a> Emitter<'a> {
             Term::Binary(Op::Pow, a, b) => {
                 self.load(a);
                 self.call(Op::Pow, &[b]);
+            }
+            Term::Binary(Op::Lower, a, b) => {
+                self.load(a);
+                self.emit(Code::Lower, &[b], 0.0);
             }
             Term::Binary(op, a, b) => self.binary(op, a, b),
             Term::Select(condition, a, b) => {

@@ -66,8 +66,11 @@ fn number() -> impl Strategy<Value = f64> {
 fn tree() -> impl Strategy<Value = Tree> {
     use Op::*;
     let unary = || prop::sample::select(vec![Neg, Neg, Neg, Abs, Sqrt, Floor, Exp, Log, Log1p, Sin, Cos, LambertW]);
-    let binary =
-        || prop::sample::select(vec![Add, Add, Add, Sub, Sub, Mul, Mul, Mul, Div, Min, Max, Less, AtMost, Equal, Pow]);
+    let binary = || {
+        prop::sample::select(vec![
+            Add, Add, Add, Sub, Sub, Mul, Mul, Mul, Div, Min, Lower, Max, Less, AtMost, Equal, Pow,
+        ])
+    };
     let leaf = prop_oneof![1 => number().prop_map(Tree::Number), 2 => (0..VARIABLES).prop_map(Tree::Variable)];
     leaf.prop_recursive(5, 40, 2, move |inner| {
         prop_oneof![
@@ -107,7 +110,7 @@ proptest! {
         let routine = builder.routine(vars.iter().copied().zip(roots).collect());
         let program = Arc::new(builder.compile(&graph));
         for backend in Backend::available() {
-            for (lanes, active) in [(1, 1), (5, 5), (16, 16), (30, 30), (64, 64), (64, 9), (64, 1)] {
+            for (lanes, active) in [(1, 1), (5, 5), (16, 16), (30, 30), (64, 64), (64, 9), (64, 35), (64, 47), (64, 50), (64, 1)] {
                 let mut machine = Machine::on(backend, program.clone(), lanes);
                 // A first pass with other values shows up anything hoisted and never refreshed.
                 machine.run(routine);

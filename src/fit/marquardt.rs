@@ -13,7 +13,7 @@ use crate::linalg::{Cholesky, Matrix, add_scaled, dot};
 
 const MAX_ITERATIONS: u64 = 500;
 /// Starts this close, as a share of the bounds, are in the same valley.
-const SAME_POINT: f64 = 1e-4;
+const SAME_POINT: f64 = 1e-3;
 
 /// The cost near a point. Everything is in shares of the bounds' widths, so a fixed parameter has no slope.
 #[derive(Clone)]
@@ -32,20 +32,36 @@ pub fn natural(share: f64, [low, high]: Bounds) -> f64 {
     if share >= 1.0 { high } else { low + share * (high - low) }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Precision {
+    /// Enough to find the best valley: one-sided differences, which take half the lanes.
+    Rough,
+    /// Central differences, down to round-off.
+    Full,
+}
+
 struct Objective<'a> {
     problem: RefCell<&'a mut Problem>,
     bounds: &'a [Bounds],
     loss: Loss,
+    precision: Precision,
 }
 
 impl Objective<'_> {
-    /// The point, and then a point below and one above it in each parameter, within the bounds.
+    /// The places in a stencil of the two points that give a parameter's slope.
+    fn pair(&self, parameter: usize) -> [usize; 2] {
+        if self.precision == Precision::Full { [2 * parameter + 1, 2 * parameter + 2] } else { [0, parameter + 1] }
+    }
+
+    /// The point, and then its neighbours in each parameter, within the bounds.
     fn stencil(&self, shares: &[f64]) -> Matrix {
         let centre: Vec<f64> = shares.iter().zip(self.bounds).map(|(&share, &bounds)| natural(share, bounds)).collect();
         let mut points = vec![centre.clone()];
         for (at, &[low, high]) in self.bounds.iter().enumerate() {
             let step = 4e-6 * centre[at].abs().max(1e-4 * (high - low));
-            for value in [(centre[at] - step).max(low), (centre[at] + step).min(high)] {
+            let sides = [(centre[at] - step).max(low), (centre[at] + step).min(high)];
+            let roomier = usize::from(centre[at] - low < high - centre[at]);
+            for &value in if self.precision == Precision::Full { &sides[..] } else { &sides[roomier..=roomier] } {
                 points.push(centre.clone());
                 points.last_mut().into_iter().for_each(|point| point[at] = value);
             }
@@ -57,8 +73,9 @@ impl Objective<'_> {
         let size = point.len();
         let scales: Vec<f64> = (0..size)
             .map(|at| {
-                let distance = stencil[2 * at + 2][at] - stencil[2 * at + 1][at];
-                if distance > 0.0 { (self.bounds[at][1] - self.bounds[at][0]) / distance } else { 0.0 }
+                let [from, to] = self.pair(at);
+                let distance = stencil[to][at] - stencil[from][at];
+                if distance != 0.0 { (self.bounds[at][1] - self.bounds[at][0]) / distance } else { 0.0 }
             })
             .collect();
         let (mut cost, mut gradient, mut curvature) = (0.0, vec![0.0; size], vec![vec![0.0; size]; size]);
@@ -69,7 +86,8 @@ impl Objective<'_> {
                 problem.targets[observation.target].weight,
             );
             (0..size).for_each(|at| {
-                slopes[at] = (predictions[2 * at + 2][index] - predictions[2 * at + 1][index]) * scales[at]
+                let [from, to] = self.pair(at);
+                slopes[at] = (predictions[to][index] - predictions[from][index]) * scales[at];
             });
             cost += weight * misfit.cost;
             add_scaled(&mut gradient, weight * misfit.slope, &slopes);
@@ -97,7 +115,7 @@ impl Operator for Objective<'_> {
         let stencils: Matrix = points.iter().flat_map(|point| self.stencil(point)).collect();
         let mut problem = self.problem.borrow_mut();
         let predictions = problem.predict(&stencils);
-        let size = 2 * self.bounds.len() + 1;
+        let size = self.pair(self.bounds.len() - 1)[1] + 1;
         let parts = points.iter().zip(stencils.chunks(size).zip(predictions.chunks(size)));
         Ok(parts.map(|(point, (stencil, predictions))| self.quadratic(&problem, point, stencil, predictions)).collect())
     }
@@ -140,7 +158,8 @@ impl Descent {
     }
 
     /// The next point to try with the gain that it promises, or `None` when there is nothing left to gain.
-    fn propose(&mut self) -> Option<(Vec<f64>, f64)> {
+    fn propose(&mut self, precision: Precision) -> Option<(Vec<f64>, f64)> {
+        let negligible = if precision == Precision::Full { 1e-16 } else { 1e-8 };
         while !self.finished {
             let Some(step) = self.step() else {
                 self.reject();
@@ -150,7 +169,7 @@ impl Descent {
             let promised = -dot(&self.at.gradient, &step) - 0.5 * dot(&step, &bent);
             if promised < 0.0 {
                 self.reject();
-            } else if promised <= 1e-16 * self.at.cost || step.iter().all(|step| step.abs() < 1e-14) {
+            } else if promised <= negligible * self.at.cost || step.iter().all(|step| step.abs() < 1e-14) {
                 self.finished = true;
             } else {
                 return Some((
@@ -184,6 +203,7 @@ impl Descent {
 struct LevenbergMarquardt {
     starts: Matrix,
     descents: Vec<Descent>,
+    precision: Precision,
 }
 
 type Progress = IterState<Vec<f64>, (), (), (), (), f64>;
@@ -208,8 +228,10 @@ impl<'a> Solver<Objective<'a>, Progress> for LevenbergMarquardt {
         problem: &mut argmin::core::Problem<Objective<'a>>,
         state: Progress,
     ) -> Result<(Progress, Option<argmin::core::KV>), Error> {
+        // Full precision starts where the rough descent ended, close to the bottom.
+        let damping = if self.precision == Precision::Full { 1e-6 } else { 1e-2 };
         let usable = problem.apply(&self.starts)?.into_iter().filter(|start| start.cost.is_finite());
-        self.descents = usable.map(|at| Descent { at, damping: 1e-2, growth: 2.0, finished: false }).collect();
+        self.descents = usable.map(|at| Descent { at, damping, growth: 2.0, finished: false }).collect();
         self.report(state)
     }
 
@@ -228,7 +250,7 @@ impl<'a> Solver<Objective<'a>, Progress> for LevenbergMarquardt {
         }
         let (mut trying, mut points) = (Vec::new(), Matrix::new());
         for descent in &mut self.descents {
-            if let Some((point, promised)) = descent.propose() {
+            if let Some((point, promised)) = descent.propose(self.precision) {
                 points.push(point);
                 trying.push((descent, promised));
             }
@@ -250,8 +272,19 @@ impl<'a> Solver<Objective<'a>, Progress> for LevenbergMarquardt {
 
 /// The best point reached from the starts, and whether its descent had ended. `None` if every start fails.
 pub fn minimise(problem: &mut Problem, bounds: &[Bounds], loss: Loss, starts: Matrix) -> Option<(Quadratic, bool)> {
-    let objective = Objective { problem: RefCell::new(problem), bounds, loss };
-    let executor = Executor::new(objective, LevenbergMarquardt { starts, descents: Vec::new() });
+    let (rough, _) =
+        descend(Objective { problem: RefCell::new(problem), bounds, loss, precision: Precision::Rough }, starts)?;
+    let precise = descend(
+        Objective { problem: RefCell::new(problem), bounds, loss, precision: Precision::Full },
+        vec![rough.point.clone()],
+    );
+    // The second side of a difference may lie where the model fails.
+    precise.or(Some((rough, true)))
+}
+
+fn descend(objective: Objective, starts: Matrix) -> Option<(Quadratic, bool)> {
+    let solver = LevenbergMarquardt { starts, descents: Vec::new(), precision: objective.precision };
+    let executor = Executor::new(objective, solver);
     let result = executor.configure(|state| state.max_iters(MAX_ITERATIONS)).run().ok()?;
     let point = result.state.get_best_param()?;
     let best = result.solver.descents.iter().find(|descent| descent.at.point == *point)?;

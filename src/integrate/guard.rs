@@ -39,10 +39,10 @@ impl Guard {
         next.iter().zip(&self.states).filter(|(_, state)| state.1).map(|(&value, _)| value).collect()
     }
 
-    /// To go with a step that leads to `next`.
+    /// To go with a step that leads to `next`. A state that is not a number stays so, and needs no watching.
     pub fn watch(&self, graph: &mut Graph, next: &[Id]) -> (Var, Id) {
         let values = [vec![graph.read(self.lowest)], self.compartments(next)].concat();
-        (self.lowest, graph.fold(Op::Min, &values, 0.0))
+        (self.lowest, graph.fold(Op::Lower, &values, 0.0))
     }
 
     /// To go with the initial state or an event.

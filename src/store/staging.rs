@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::folder::{TEMPORARY, read_json, remove_if_present, write_json};
@@ -12,6 +13,7 @@ use super::table::Table;
 use super::{JOINED_TABLES, PARTED_TABLES, SINGLE_TABLES, claims, parquet, part_file, summary};
 use crate::error::Result;
 
+const READ_TOGETHER: usize = 32;
 const PLAN: &str = "plan.json";
 
 /// Written after a part's tables, to say that they are whole.
@@ -76,27 +78,33 @@ impl Staging {
         remove_if_present(&self.receipt_path(part))
     }
 
+    /// A part with its receipt and its share of each joined table.
+    fn read_part(&self, part: usize) -> Result<(usize, Receipt, Vec<Table>)> {
+        let lost =
+            || crate::Error::Incomplete(format!("part {part} vanished from {}; run the spec again", self.0.display()));
+        let receipt = self.receipt(part).ok_or_else(lost)?;
+        let read = |name: &str| match receipt.files.iter().any(|(own, _)| own == name) {
+            true => parquet::read(&self.0.join(part_file(name, part)), None),
+            false => Ok(Table::default()),
+        };
+        let tables = JOINED_TABLES.into_iter().map(read).collect::<Result<_>>()?;
+        Ok((part, receipt, tables))
+    }
+
     /// Joins the parts, and computes what needs all runs. Returns the finished manifest and the runs.
     pub fn assemble(&self, mut manifest: Manifest) -> Result<(Manifest, Table)> {
         let (mut runs, mut fits, mut curves, mut seconds) = (Table::default(), Table::default(), Table::default(), 0.0);
-        for part in 0..manifest.shape.parts() {
-            let lost = || {
-                crate::Error::Incomplete(format!("part {part} vanished from {}; run the spec again", self.0.display()))
-            };
-            let receipt = self.receipt(part).ok_or_else(lost)?;
-            for (name, _) in &receipt.files {
-                let file = part_file(name, part);
-                match JOINED_TABLES
-                    .into_iter()
-                    .zip([&mut runs, &mut fits, &mut curves])
-                    .find(|(joined, _)| joined == name)
-                {
-                    Some((_, table)) => table.append(parquet::read(&self.0.join(file), None)?),
-                    None => manifest.files.push(file),
-                }
+        for first in (0..manifest.shape.parts()).step_by(READ_TOGETHER) {
+            let parts = first..manifest.shape.parts().min(first + READ_TOGETHER);
+            for (part, receipt, tables) in
+                parts.into_par_iter().map(|part| self.read_part(part)).collect::<Result<Vec<_>>>()?
+            {
+                [&mut runs, &mut fits, &mut curves].into_iter().zip(tables).for_each(|(whole, own)| whole.append(own));
+                let parted = receipt.files.iter().filter(|(name, _)| !JOINED_TABLES.contains(&name.as_str()));
+                manifest.files.extend(parted.map(|(name, _)| part_file(name, part)));
+                manifest.tally.add(receipt.tally);
+                seconds += receipt.seconds;
             }
-            manifest.tally.add(receipt.tally);
-            seconds += receipt.seconds;
         }
         if manifest.shape.sensitivity && manifest.tally.failed_runs > 0 {
             manifest

@@ -117,6 +117,7 @@ unsafe fn step<V: Vector, const N: usize>(
             Code::DivInto => each!(|x, a, _, _| a.apply(Op::Div, x)),
             Code::Square => each!(|x, _, _, _| x.apply(Op::Mul, x)),
             Code::Min => each!(|x, a, _, _| x.apply(Op::Min, a)),
+            Code::Lower => each!(|x, a, _, _| x.apply(Op::Lower, a)),
             Code::Max => each!(|x, a, _, _| x.apply(Op::Max, a)),
             Code::MaxK => each!(|x, _, _, k| x.apply(Op::Max, k)),
             Code::Less => each!(|x, a, _, _| x.apply(Op::Less, a)),

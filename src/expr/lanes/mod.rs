@@ -155,7 +155,7 @@ impl Machine {
             self.hoisted_at[routine.0] = self.epoch;
         }
         if !tapes.body.is_empty() {
-            execute(&tapes.body, times, padded(active).min(stride));
+            execute(&tapes.body, times, if active <= 1 { 1 } else { active.next_multiple_of(8).min(stride) });
         }
         self.epoch += u64::from(tapes.writes_steady);
     }

@@ -6,23 +6,30 @@ use super::kernel::{Job, Vector, execute};
 use crate::expr::Op;
 
 /// # Safety
-/// As for [`execute`], with a width of 8, 16, 32 or 64 on a CPU with AVX2.
+/// As for [`execute`], with a stride of 8, 16, 32 or 64, a width that is a multiple of 8, and a CPU
+/// with AVX2.
 #[target_feature(enable = "avx2")]
 pub unsafe fn avx2(job: Job) {
+    // The accumulator holds 32 lanes, so a little more than that is not worth a second full pass.
+    let whole = if job.width % 32 > 16 { job.width.next_multiple_of(32) } else { job.width / 32 * 32 };
     unsafe {
-        match job.width {
-            8 => execute::<__m256d, 2>(job),
-            16 => execute::<__m256d, 4>(job),
-            _ => execute::<__m256d, 8>(job),
+        execute::<__m256d, 8>(Job { width: whole, ..job });
+        let rest = |width| Job { memory: job.memory.add(whole), width, ..job };
+        match job.width.saturating_sub(whole) {
+            0 => {}
+            1..=8 => execute::<__m256d, 2>(rest(8)),
+            _ => execute::<__m256d, 4>(rest(16)),
         }
     }
 }
 
 /// # Safety
-/// As for [`execute`], with a width of 8, 16, 32 or 64 on a CPU with AVX-512 F and DQ.
+/// As for [`execute`], with a stride of 8, 16, 32 or 64, a width that is a multiple of 8, and a CPU
+/// with AVX-512 F and DQ.
 #[target_feature(enable = "avx512f,avx512dq")]
 pub unsafe fn avx512(job: Job) {
     unsafe {
+        let job = Job { width: job.width.next_power_of_two(), ..job };
         match job.width {
             8 => execute::<__m512d, 1>(job),
             16 => execute::<__m512d, 2>(job),
@@ -78,6 +85,7 @@ macro_rules! vector {
                         Op::Mul => return $mul(a, b),
                         Op::Div => return $div(a, b),
                         Op::Min => return $or($min(a, b), $min(b, a)),
+                        Op::Lower => return $min(b, a),
                         Op::Max => return $or($max(a, b), $max(b, a)),
                         Op::Neg => return $xor($splat(-0.0), a),
                         Op::Abs => return $andnot($splat(-0.0), a),
