@@ -3,7 +3,7 @@
 //! Rounding never reverses an order, so the ends hold the computed values and not only the exact ones. An end that is
 //! NaN says nothing.
 
-use super::{Graph, Id, Op, Term, Var};
+use super::{Graph, Id, Op, Term, Var, each_lane};
 
 /// The terms of a lower and an upper end.
 pub type Ends = [Id; 2];
@@ -24,13 +24,47 @@ impl Graph {
         })
     }
 
+    /// The roots with the first 64 of `vars` taken out of every sum that has them in both parts, so `I + (r * I - I)`
+    /// becomes `I * (1 + (r - 1))`. That is equal up to round-off, and has a narrower enclosure.
+    pub fn factored(&mut self, roots: &[Id], vars: &[Var]) -> Vec<Id> {
+        /// One bit for each variable that has been taken out, and the rest of the product.
+        type Product = (u64, Id);
+        let vars = &vars[..vars.len().min(64)];
+        let whole = |graph: &mut Graph, (factors, rest): Product| {
+            each_lane(factors).fold(rest, |product, at| {
+                let factor = graph.read(vars[at]);
+                graph.mul(product, factor)
+            })
+        };
+        let products = self.rewrite(roots, |graph, id, part: &dyn Fn(Id) -> Product| match graph.term(id) {
+            Term::Var(var) if let Some(at) = vars.iter().position(|&own| own == var) => (1 << at, graph.constant(1.0)),
+            Term::Unary(Op::Neg, a) => (part(a).0, graph.unary(Op::Neg, part(a).1)),
+            Term::Binary(op @ (Op::Add | Op::Sub | Op::Mul | Op::Div), a, b) => {
+                // Each side keeps what is not taken out.
+                let (of_a, of_b) = (part(a).0, part(b).0);
+                let taken = match op {
+                    Op::Add | Op::Sub => [of_a & of_b; 2],
+                    Op::Mul if a != b => [of_a, of_b & !of_a],
+                    Op::Div => [of_a, 0],
+                    _ => [0, 0],
+                };
+                let [a, b] = [(a, taken[0]), (b, taken[1])]
+                    .map(|(side, taken)| whole(graph, (part(side).0 & !taken, part(side).1)));
+                (taken[0] | taken[1], graph.binary(op, a, b))
+            }
+            // Anything else may jump with a change in rounding, and so stays as it is.
+            _ => (0, id),
+        });
+        products.into_iter().map(|product| whole(self, product)).collect()
+    }
+
     fn hull(&mut self, values: &[Id]) -> Ends {
         [Op::Min, Op::Max].map(|op| self.fold(op, values, f64::NAN))
     }
 
-    /// Library functions are accurate to an ulp or so, but need not keep order within it.
-    fn widened(&mut self, [low, high]: Ends) -> Ends {
-        [(low, -1e-13), (high, 1e-13)].map(|(end, share)| {
+    /// With room for round-off: that of a library function, which need not keep order within an ulp, or of factoring.
+    pub fn widened(&mut self, [low, high]: Ends) -> Ends {
+        [(low, -1e-12), (high, 1e-12)].map(|(end, share)| {
             let size = self.unary(Op::Abs, end);
             let margin = self.with(Op::Mul, size, share);
             self.add(end, margin)

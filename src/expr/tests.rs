@@ -150,6 +150,16 @@ proptest! {
     }
 
     #[test]
+    fn factoring_keeps_the_value(tree in tree(), point in prop::array::uniform5(0.5..2.0f64)) {
+        let mut graph = Graph::default();
+        let vars = variables(&mut graph);
+        let root = tree.build(&mut graph, &vars);
+        let factored = graph.factored(&[root], &vars[..3]);
+        let (found, value) = (graph.evaluate(&factored, |var| point[var.0 as usize])[0], tree.walk(&point));
+        prop_assert!(value.is_nan() || value.abs() > 1e6 || (found - value).abs() < 1e-9, "{found} for {value}");
+    }
+
+    #[test]
     fn the_parser_never_panics(text in "[-+*/^()<>=!,. 0-9eE_a-cβ\\[\\]]{0,40}|\\PC{0,20}|(sum\\(| in |not |2020-0|2-30|a\\[|\\)|,){0,12}") {
         if let Err(error) = parse(&text) {
             prop_assert!(error.at <= text.chars().count());

@@ -33,13 +33,16 @@ impl Boxes {
             ends.iter().map(|(&var, ends)| (var, ends.map(|end| graph.read(end)))).collect();
         terms.extend(inputs.iter().map(|&(var, range)| (var, [range.low, range.high].map(|end| graph.constant(end)))));
         let open = ends.iter().flat_map(|(&var, ends)| ends.map(|end| (end, graph.read(var)))).collect();
-        let [step, score, finish] = routines.map(|assignments: Assignments| {
-            let roots: Vec<Id> = assignments.iter().map(|&(_, id)| id).collect();
-            let enclosed = graph.enclose(&roots, |var| terms.get(&var).copied());
-            builder.routine(
-                assignments.iter().zip(enclosed).flat_map(|((var, _), own)| ends[var].into_iter().zip(own)).collect(),
-            )
-        });
+        let mut enclosed = |assignments: &Assignments, is_step: bool| {
+            let (vars, roots): (Vec<Var>, Vec<Id>) = assignments.iter().copied().unzip();
+            let roots = if is_step { graph.factored(&roots, &vars) } else { roots };
+            let mut all = Assignments::new();
+            for (var, own) in vars.iter().zip(graph.enclose(&roots, |var| terms.get(&var).copied())) {
+                all.extend(ends[var].into_iter().zip(if is_step { graph.widened(own) } else { own }));
+            }
+            builder.routine(all)
+        };
+        let [step, score, finish] = [0, 1, 2].map(|at| enclosed(&routines[at], at == 0));
         let lower = |var: Var| ends[&var][0];
         Boxes { open: builder.routine(open), step, score, finish, bound: lower(bound), violation: violation.map(lower) }
     }
