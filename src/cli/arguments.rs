@@ -11,7 +11,7 @@ const EXAMPLES: &str = "\
 Examples:
   epiloop new outbreak                     Start a spec
   epiloop run outbreak.yaml                Run it into results/outbreak/
-  epiloop new --from morato2020-on-off     Copy a shipped experiment, with its data
+  epiloop new --from EXPERIMENT            Copy a shipped experiment, with its data
   epiloop check outbreak.yaml --accept     Keep today's numbers to compare with later
 
 Exit status: 0 fine; 1 a run, a claim or a check failed; 2 bad input, and nothing was written.";
@@ -72,7 +72,7 @@ pub enum Command {
     /// Join finished shards into one result
     Merge { result: PathBuf },
     /// Write a spec to start from
-    #[command(after_help = "Examples:\n  epiloop new outbreak\n  epiloop new --from morato2020-on-off")]
+    #[command(after_help = "Examples:\n  epiloop new outbreak\n  epiloop new mine --from EXPERIMENT")]
     New {
         /// The spec is written to NAME.yaml
         #[arg(required_unless_present = "from")]
