@@ -1,4 +1,4 @@
-//! Fingerprints the sources that decide a result's numbers, so that a changed engine never reuses a stored result.
+//! Fingerprints the sources and dependencies that decide a result's numbers, so that a changed engine never reuses a stored result.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -19,12 +19,14 @@ fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> std::io::Result<()> {
 }
 
 fn main() -> std::io::Result<()> {
-    for watched in ["src", "experiments", "data"] {
+    for watched in ["src", "experiments", "data", "Cargo.lock"] {
         println!("cargo::rerun-if-changed={watched}");
     }
     let mut files = Vec::new();
     collect(Path::new("src"), &mut files)?;
     files.sort();
+    // A library's build may have no lock file.
+    files.extend(Some(PathBuf::from("Cargo.lock")).filter(|lock| lock.exists()));
     let mut fnv: u64 = 0xcbf2_9ce4_8422_2325;
     for file in files {
         // Line endings depend on the checkout, not on the engine.

@@ -99,16 +99,48 @@ impl Origin {
         (&self.source.name, self.line, self.column)
     }
 
-    fn quote(&self, f: &mut fmt::Formatter) -> fmt::Result {
+    pub fn excerpt(&self) -> Excerpt {
         const CONTEXT: usize = 100;
-        write!(f, "\n  --> {self:?}")?;
-        let Some(line) = self.source.text.lines().nth(self.line.saturating_sub(1)) else { return Ok(()) };
         let skipped = self.column.saturating_sub(CONTEXT);
         let printable = |c: char| if c.is_control() { ' ' } else { c };
-        let shown: String = line.chars().skip(skipped).take(2 * CONTEXT).map(printable).collect();
-        let indent = shown.chars().take(self.column - skipped).collect::<String>().width();
-        let number = self.line.to_string();
-        write!(f, "\n {number} | {shown}\n {:width$} | {:indent$}^", "", "", width = number.len())
+        let line = self.source.text.lines().nth(self.line.saturating_sub(1));
+        let text: Option<String> =
+            line.map(|line| line.chars().skip(skipped).take(2 * CONTEXT).map(printable).collect());
+        let before: String = text.iter().flat_map(|text| text.chars().take(self.column - skipped)).collect();
+        Excerpt {
+            file: self.source.name.clone(),
+            line: self.line,
+            column: self.column + 1,
+            text,
+            indent: before.width(),
+        }
+    }
+}
+
+impl PartialEq for Origin {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+/// A place as it is shown, which needs its file no more. Lines and columns count from 1.
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+pub(crate) struct Excerpt {
+    pub file: String,
+    pub line: usize,
+    pub column: usize,
+    text: Option<String>,
+    /// The width of the text before the place.
+    indent: usize,
+}
+
+impl fmt::Display for Excerpt {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "\n  --> {}:{}:{}", self.file, self.line, self.column)?;
+        let Some(text) = &self.text else { return Ok(()) };
+        let (number, indent) = (self.line.to_string(), self.indent.min(2 * text.len()));
+        write!(f, "\n {number} | {text}\n {:width$} | {:indent$}^", "", "", width = number.len())
     }
 }
 
@@ -116,7 +148,7 @@ impl Origin {
 #[derive(Clone, Debug)]
 pub(crate) struct Diagnostic {
     pub message: Box<str>,
-    help: Option<Box<str>>,
+    pub help: Option<Box<str>>,
     origin: Option<Origin>,
     related: Option<Origin>,
 }
@@ -156,6 +188,10 @@ impl Diagnostic {
         }
     }
 
+    pub fn places(&self) -> impl Iterator<Item = &Origin> {
+        self.origin.iter().chain(&self.related)
+    }
+
     /// The message and its place on one line, for a table cell.
     pub fn brief(&self) -> String {
         match &self.origin {
@@ -168,9 +204,7 @@ impl Diagnostic {
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "error: {}", self.message)?;
-        for origin in self.origin.iter().chain(&self.related) {
-            origin.quote(f)?;
-        }
+        self.places().try_for_each(|origin| origin.excerpt().fmt(f))?;
         self.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
     }
 }

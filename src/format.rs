@@ -69,3 +69,15 @@ pub fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
         more => format!("{} and {more} more", shown.join(", ")),
     }
 }
+
+/// One line of text without the characters that XML forbids or a terminal would obey.
+pub fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ")
+}
+
+/// Text that stays text in HTML and XML, in elements and in attributes.
+pub fn escaped(text: &str) -> String {
+    let lines: Vec<String> = text.split('\n').map(printable).collect();
+    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
+    entities.into_iter().fold(lines.join("\n"), |text, (special, entity)| text.replace(special, entity))
+}

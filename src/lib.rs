@@ -28,8 +28,9 @@ mod fit;
 mod format;
 mod integrate;
 mod limits;
-mod linalg;
 mod model;
+mod numeric;
+mod plan;
 mod random;
 mod report;
 mod runner;
@@ -38,6 +39,7 @@ mod spec;
 mod store;
 #[cfg(test)]
 mod testing;
+mod warning;
 
 #[doc(hidden)]
 pub use cli::main as command_line;

@@ -43,6 +43,8 @@ pub enum Command {
         /// Print the spec with every layer merged
         #[arg(long)]
         resolved: bool,
+        #[command(flatten)]
+        strict: Strict,
     },
     /// Print a table of a result
     #[command(after_help = "Example:\n  epiloop show results/outbreak --table trajectories --format csv > curves.csv")]
@@ -70,7 +72,11 @@ pub enum Command {
     /// Say what a result has and what is missing (exit 1 if anything is)
     Status { result: PathBuf },
     /// Join finished shards into one result
-    Merge { result: PathBuf },
+    Merge {
+        result: PathBuf,
+        #[command(flatten)]
+        strict: Strict,
+    },
     /// Write a spec to start from
     #[command(after_help = "Examples:\n  epiloop new outbreak\n  epiloop new mine --from EXPERIMENT")]
     New {
@@ -98,6 +104,13 @@ pub struct Settings {
 }
 
 #[derive(Args)]
+pub struct Strict {
+    /// Exit with 1 on any warning that the spec does not allow
+    #[arg(long)]
+    pub strict: bool,
+}
+
+#[derive(Args)]
 pub struct Destination {
     /// The folder that holds results
     #[arg(long, value_name = "DIR", default_value = "results")]
@@ -113,6 +126,8 @@ pub struct Run {
     pub settings: Settings,
     #[command(flatten)]
     pub to: Destination,
+    #[command(flatten)]
+    pub strict: Strict,
     /// Compute only the I-th of N shares, from 1; `merge` joins them
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
@@ -136,6 +151,8 @@ pub struct Check {
     pub settings: Settings,
     #[command(flatten)]
     pub to: Destination,
+    #[command(flatten)]
+    pub strict: Strict,
     /// Store the fresh results as the accepted ones
     #[arg(long)]
     pub accept: bool,
@@ -154,6 +171,8 @@ pub struct Submit {
     pub settings: Settings,
     #[command(flatten)]
     pub to: Destination,
+    #[command(flatten)]
+    pub strict: Strict,
     /// Pack the shards into at most this many array tasks [default: the cluster's limit]
     #[arg(long, value_name = "N")]
     pub max_tasks: Option<NonZeroUsize>,

@@ -4,13 +4,15 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::arguments::Check;
-use super::print::{BAD, GOOD, say};
+use super::print::Passed;
+use super::print::{self, BAD, GOOD, say};
 use super::progress::Bar;
-use super::{Passed, specs};
+use super::specs;
 use crate::error::{IoContext, Result};
+use crate::format::{escaped, printable};
+use crate::plan::Plan;
 use crate::report::sheet::Digest;
-use crate::report::{escaped, printable};
-use crate::runner::{self, Options, Plan};
+use crate::runner::{self, Options};
 use crate::spec::ACCEPTED;
 use crate::store::{self, Folder, Results};
 
@@ -23,14 +25,14 @@ struct Outcome {
 
 pub fn check(arguments: &Check) -> Result<Passed> {
     let plans = specs::load_all(&arguments.specs, &arguments.settings.set)?;
-    let accepted = |plan: &Plan| Folder(arguments.to.results.join(ACCEPTED).join(&plan.spec.name));
+    let accepted = |plan: &Plan| Folder(arguments.to.results.join(ACCEPTED).join(plan.name()));
     plans.iter().try_for_each(|plan| accepted(plan).manifest().map(drop))?;
     let mut outcomes = Vec::new();
     for plan in plans {
         let started = Instant::now();
-        let finding = check_one(&plan, &accepted(&plan), arguments.accept)?;
-        announce(&plan.spec.name, &finding);
-        outcomes.push(Outcome { name: plan.spec.name, seconds: started.elapsed().as_secs_f64(), finding });
+        let finding = check_one(&plan, &accepted(&plan), arguments)?;
+        announce(plan.name(), &finding);
+        outcomes.push(Outcome { name: plan.name().to_owned(), seconds: started.elapsed().as_secs_f64(), finding });
     }
     if let Some(path) = &arguments.junit {
         store::write_bytes(path, junit(&outcomes).as_bytes())?;
@@ -58,16 +60,22 @@ fn own_failures(results: &Results) -> Result<Vec<String>> {
     Ok(runs.chain(claims).collect())
 }
 
-fn check_one(plan: &Plan, accepted: &Folder, accept: bool) -> Result<Result<String, Vec<String>>> {
+fn check_one(plan: &Plan, accepted: &Folder, arguments: &Check) -> Result<Result<String, Vec<String>>> {
+    let accept = arguments.accept;
     let shown = accepted.0.display();
     if !accept && accepted.manifest()?.is_none() {
         return Ok(Err(vec![format!("nothing is stored in {shown}; look at the results, then use --accept")]));
     }
     let scratch = tempfile::tempdir().doing("create a folder in", &std::env::temp_dir())?;
     let options = Options { tables_only: true, ..Options::default() };
-    runner::run(plan, &Folder(scratch.path().to_owned()), options, &Bar::new(&plan.spec.name))?;
+    runner::run(plan, &Folder(scratch.path().to_owned()), options, &Bar::new(plan.name()))?;
     let fresh = Results::open(scratch.path())?;
     let mut problems = own_failures(&fresh)?;
+    if !print::warnings(&fresh.manifest, &fresh.manifest.tally, arguments.strict.strict) {
+        problems.extend(
+            fresh.manifest.unallowed(&fresh.manifest.tally).map(|own| format!("{}: {}", own.code, own.message)),
+        );
+    }
     if accept && problems.is_empty() {
         store::accept(&fresh, accepted)?;
         return Ok(Ok(format!("accepted into {shown}")));

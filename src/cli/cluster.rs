@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use super::arguments::Submit;
+use super::print::Passed;
 use super::print::{self, remark, say};
 use super::progress::Bar;
 use super::run::summarise;
-use super::{Passed, specs};
+use super::specs;
 use crate::error::Result;
 use crate::format;
 use crate::report::sheet::tally;
@@ -17,7 +18,7 @@ use crate::store::{Folder, Results};
 
 pub fn submit(arguments: Submit) -> Result<Passed> {
     let plan = specs::load(&arguments.spec, &arguments.settings.set)?;
-    let (folder, bar) = (Folder(arguments.to.results.join(&plan.spec.name)), Bar::new(&plan.spec.name));
+    let (folder, bar) = (Folder(arguments.to.results.join(plan.name())), Bar::new(plan.name()));
     if runner::stored(&plan, &folder)?.is_ok() {
         if arguments.dry_run {
             say("The result is up to date, so there is nothing to submit.");
@@ -25,7 +26,7 @@ pub fn submit(arguments: Submit) -> Result<Passed> {
         }
         // Computes nothing, but takes over changes to plots and wording.
         runner::run(&plan, &folder, Options::default(), &bar)?;
-        return summarise(&Results::open(&folder.0)?);
+        return summarise(&Results::open(&folder.0)?, arguments.strict.strict);
     }
     let max_tasks = arguments.max_tasks.map(usize::from);
     let submission = Submission { shards: arguments.shards as usize, max_tasks, sbatch_arguments: arguments.sbatch };
@@ -50,12 +51,12 @@ pub fn submit(arguments: Submit) -> Result<Passed> {
         return Ok(true);
     }
     slurm::wait(&jobs)?;
-    merge(&folder.0)
+    merge(&folder.0, arguments.strict.strict)
 }
 
-pub fn merge(result: &Path) -> Result<Passed> {
+pub fn merge(result: &Path, strict: bool) -> Result<Passed> {
     let results = shards::merge(&Folder(result.to_owned()), &Bar::new("merge"))?;
-    summarise(&results)
+    summarise(&results, strict)
 }
 
 pub fn status(result: &Path) -> Result<Passed> {
@@ -68,7 +69,7 @@ pub fn status(result: &Path) -> Result<Passed> {
     for (index, own) in unfinished.iter().enumerate() {
         say(format_args!("unfinished{}: {}", if index > 0 { ", from an earlier spec" } else { "" }, own.describe()));
         let queued = slurm::active_jobs(&own.staging).unwrap_or_else(|refusal| {
-            print::warn(&refusal);
+            print::complain(format_args!("warning: {refusal}"));
             Vec::new()
         });
         match index {

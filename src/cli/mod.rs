@@ -18,10 +18,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::store::{REPORT, Results};
 use crate::{report, runner, spec};
 use arguments::{Arguments, Command};
-use print::say;
-
-/// Whether everything that a command ran or checked came out well.
-type Passed = bool;
+use print::{Passed, say};
 
 /// Runs the `epiloop` program. Not part of the stable API.
 pub fn main() -> ExitCode {
@@ -44,8 +41,10 @@ fn perform(command: Command) -> Result<Passed> {
         Command::Diff { a, b } => return check::diff(&a, &b),
         Command::Submit(arguments) => return cluster::submit(arguments),
         Command::Status { result } => return cluster::status(&result),
-        Command::Merge { result } => return cluster::merge(&result),
-        Command::Plan { spec, settings, resolved } => run::plan(&spec, &settings.set, resolved)?,
+        Command::Merge { result, strict } => return cluster::merge(&result, strict.strict),
+        Command::Plan { spec, settings, resolved, strict } => {
+            return run::plan(&spec, &settings.set, resolved, strict.strict);
+        }
         Command::Show { result, table, format } => show::show(&Results::open(result)?, &table, format)?,
         Command::Report { result } => {
             let results = Results::open(&result)?;

@@ -6,7 +6,8 @@ use include_dir::{Dir, include_dir};
 
 use super::print::say;
 use crate::error::{Diagnostic, Result};
-use crate::runner::{Plan, slurm::quoted};
+use crate::plan::Plan;
+use crate::runner::slurm::quoted;
 use crate::spec::{ACCEPTED, Contents, Files, Spec, is_plain_file_name, tidy};
 use crate::store::write_bytes;
 
@@ -30,9 +31,9 @@ fn shipped_files() -> Contents {
 /// The spec first, and then the files that it reads.
 fn copy_of(experiment: &str) -> Result<Contents> {
     let (shipped, path) = (shipped_files(), PathBuf::from(format!("{experiment}.yaml")));
-    let files = Plan::new(Spec::load(&path, &[], Files::from_snapshot(shipped.clone()))?)?.spec.files;
-    let credits = (!files.data().is_empty()).then(|| PathBuf::from(CREDITS));
-    let needed = files.contents().into_keys().map(|path| tidy(&path)).chain(credits);
+    let plan = Plan::new(Spec::load(&path, &[], Files::from_snapshot(shipped.clone()))?)?;
+    let credits = (!plan.manifest.hashes.data.is_empty()).then(|| PathBuf::from(CREDITS));
+    let needed = plan.spec().files.contents().into_keys().map(|path| tidy(&path)).chain(credits);
     Ok(needed.filter_map(|path| Some((path.clone(), shipped.get(&path)?.clone()))).collect())
 }
 

@@ -8,9 +8,13 @@ use std::sync::OnceLock;
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
-use crate::error::{Error, IoContext, Result};
-use crate::report::printable;
+use crate::error::{IoContext, Result};
+use crate::format::printable;
 use crate::report::sheet::Sheet;
+use crate::store::{Manifest, Tally};
+
+/// Whether everything that a command ran or checked came out well.
+pub type Passed = bool;
 
 pub const BOLD: Style = Style::new().bold();
 pub const GOOD: Style = AnsiColor::Green.on_default();
@@ -50,17 +54,28 @@ pub fn remark(line: impl Display) {
     let _ = writeln!(anstream::stderr(), "{line}");
 }
 
-pub fn warn(text: &str) {
-    remark(format_args!("{NOTABLE}warning:{NOTABLE:#} {}", printable(text)));
-}
-
-pub fn complain(error: &Error) {
-    for line in error.to_string().lines().map(printable) {
-        match line.strip_prefix("error:") {
-            Some(rest) => remark(format_args!("{BAD}error:{BAD:#}{BOLD}{rest}{BOLD:#}")),
-            None => remark(line),
+/// An error or a warning, on as many lines as it has.
+pub fn complain(problem: impl Display) {
+    for line in problem.to_string().lines().map(printable) {
+        match line.split_once(':') {
+            Some(("error", rest)) => remark(format_args!("{BAD}error:{BAD:#}{BOLD}{rest}{BOLD:#}")),
+            Some(("warning", rest)) => remark(format_args!("{NOTABLE}warning:{NOTABLE:#}{rest}")),
+            _ => remark(line),
         }
     }
+}
+
+/// Prints the warnings that a spec does not allow. Under `strict`, any of them is a failure.
+pub fn warnings(manifest: &Manifest, tally: &Tally, strict: bool) -> Passed {
+    let count = manifest.unallowed(tally).inspect(|warning| complain(format_args!("{warning}\n\n"))).count();
+    if strict && count > 0 {
+        let warnings = crate::format::count(count, "warning");
+        complain(format_args!(
+            "error: {}: {warnings} under --strict\n  help: mend each, or add its code to `allow`",
+            manifest.name
+        ));
+    }
+    !strict || count == 0
 }
 
 /// Those panics are reported as bad input.

@@ -3,7 +3,7 @@
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use super::print::remark;
-use crate::report::printable;
+use crate::format::printable;
 use crate::runner::Progress;
 
 pub struct Bar(ProgressBar);

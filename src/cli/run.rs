@@ -3,14 +3,16 @@
 use std::path::Path;
 
 use super::arguments::Run;
+use super::print::Passed;
 use super::print::{self, BAD, BOLD, GOOD, NOTABLE, say};
 use super::progress::Bar;
-use super::{Passed, specs};
+use super::specs;
 use crate::error::{Error, Result};
 use crate::format;
-use crate::report::printable;
+use crate::format::printable;
+use crate::plan::Plan;
 use crate::report::sheet::{Digest, Sheet, tally};
-use crate::runner::{self, Options, Plan, Ran, frozen};
+use crate::runner::{self, Options, Ran, frozen};
 use crate::store::{Folder, REPORT, Results};
 
 const MOST_ROWS: usize = 40;
@@ -23,24 +25,25 @@ pub fn run(arguments: &Run) -> Result<Passed> {
             &frozen::thaw(staging)?,
             &Folder(staging.ancestors().nth(2).unwrap_or(staging).to_owned()),
             options,
+            false,
         );
     }
     let plans = specs::load_all(&arguments.specs, &arguments.settings.set)?;
-    let folder = |plan: &Plan| Folder(arguments.to.results.join(&plan.spec.name));
+    let folder = |plan: &Plan| Folder(arguments.to.results.join(plan.name()));
     plans.iter().try_for_each(|plan| runner::check_destination(plan, &folder(plan)))?;
     let (count, mut failed) = (plans.len(), Vec::new());
     for (index, plan) in plans.into_iter().enumerate() {
         if index > 0 {
             say("");
         }
-        let passed = match run_one(&plan, &folder(&plan), options) {
+        let passed = match run_one(&plan, &folder(&plan), options, arguments.strict.strict) {
             Err(error @ Error::Incomplete(_)) => {
                 print::complain(&error);
                 false
             }
             outcome => outcome?,
         };
-        failed.extend((!passed).then(|| printable(&plan.spec.name)));
+        failed.extend((!passed).then(|| printable(plan.name())));
         if !passed && options.fail_fast {
             break;
         }
@@ -51,23 +54,25 @@ pub fn run(arguments: &Run) -> Result<Passed> {
     Ok(failed.is_empty())
 }
 
-fn run_one(plan: &Plan, folder: &Folder, options: Options) -> Result<Passed> {
-    let ran = runner::run(plan, folder, options, &Bar::new(&plan.spec.name))?;
+fn run_one(plan: &Plan, folder: &Folder, options: Options, strict: bool) -> Result<Passed> {
+    let ran = runner::run(plan, folder, options, &Bar::new(plan.name()))?;
     match ran {
-        Ran::Whole(results) => summarise(&results),
+        Ran::Whole(results) => summarise(&results, strict),
         Ran::Shard(runs, own) => {
-            own.warnings.iter().for_each(|warning| print::warn(warning));
-            say(format_args!("{}: this shard has {}", printable(&plan.spec.name), tally(runs, &own)));
+            let mut all = plan.manifest.tally.clone();
+            all.add(own.clone());
+            let is_quiet_enough = print::warnings(&plan.manifest, &all, strict);
+            say(format_args!("{}: this shard has {}", printable(plan.name()), tally(runs, &own)));
             say(format_args!("When all shards are done: epiloop merge {}", folder.0.display()));
-            Ok(own.failed_runs == 0)
+            Ok(own.failed_runs == 0 && is_quiet_enough)
         }
     }
 }
 
-pub fn summarise(results: &Results) -> Result<Passed> {
+pub fn summarise(results: &Results, strict: bool) -> Result<Passed> {
     let manifest = &results.manifest;
     let digest = Digest::new(results, &results.table("runs")?, MOST_ROWS)?;
-    manifest.tally.warnings.iter().for_each(|warning| print::warn(warning));
+    let is_quiet_enough = print::warnings(manifest, &manifest.tally, strict);
     say(format_args!("{BOLD}{}{BOLD:#}", printable(manifest.title())));
     say(tally(manifest.shape.runs, &manifest.tally));
     let main = if digest.summary.rows.is_empty() { &digest.runs } else { &digest.summary };
@@ -90,20 +95,20 @@ pub fn summarise(results: &Results) -> Result<Passed> {
         claim.remarks.iter().for_each(|remark| say(format_args!("{:12}{}", "", printable(remark))));
     }
     say(format_args!("\nReport: {}", results.path().join(REPORT).display()));
-    results.passed()
+    Ok(results.passed()? && is_quiet_enough)
 }
 
-pub fn plan(spec: &Path, settings: &[String], resolved: bool) -> Result<()> {
+pub fn plan(spec: &Path, settings: &[String], resolved: bool, strict: bool) -> Result<Passed> {
     const LISTED: usize = 1000;
     let plan = specs::load(spec, settings)?;
-    plan.manifest.tally.warnings.iter().for_each(|warning| print::warn(warning));
+    let passed = print::warnings(&plan.manifest, &plan.manifest.tally, strict);
     if resolved {
         print::write(plan.manifest.spec.as_bytes());
-        return Ok(());
+        return Ok(passed);
     }
     let shape = &plan.manifest.shape;
-    say(format_args!("{BOLD}{}{BOLD:#}: {}\n", printable(&plan.spec.name), format::count(shape.runs, "run")));
+    say(format_args!("{BOLD}{}{BOLD:#}: {}\n", printable(plan.name()), format::count(shape.runs, "run")));
     let listed = Sheet::whole(shape, &plan.identities(0..shape.runs.min(LISTED)), LISTED);
     print::sheet(&Sheet { omitted: shape.runs - listed.rows.len(), ..listed });
-    Ok(())
+    Ok(passed)
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Checked, Diagnostic, Diagnostics, Result};
-use crate::runner::Plan;
+use crate::plan::Plan;
 use crate::spec::{Files, Spec};
 
 pub fn load(path: &Path, settings: &[String]) -> Result<Plan, Diagnostics> {
@@ -32,9 +32,9 @@ pub fn load_all(paths: &[PathBuf], settings: &[String]) -> Result<Vec<Plan>> {
         paths.iter().filter_map(|path| problems.keep(specs_at(path))).flatten().collect();
     for path in paths {
         let Some(plan) = problems.keep(load(&path, settings)) else { continue };
-        if let Some(other) = plans.iter().find(|other| other.spec.name.eq_ignore_ascii_case(&plan.spec.name)) {
+        if let Some(other) = plans.iter().find(|other| other.name().eq_ignore_ascii_case(plan.name())) {
             let message =
-                format!("{} and {} are both named `{}`", other.spec.path.display(), path.display(), plan.spec.name);
+                format!("{} and {} are both named `{}`", other.spec().path.display(), path.display(), plan.name());
             problems.push(Diagnostic::new(message).help("give one of them another `name:`"));
         }
         plans.push(plan);

@@ -6,13 +6,13 @@
 use std::collections::VecDeque;
 
 use super::input::{Drive, Input};
-use super::model::{Learned, learned_vars};
-use super::observer::{Measurement, Tick};
+use super::measurement::{Measurement, Tick};
+use super::view::{Learned, learned_vars};
 use crate::expr::{LANES, Routine, Var};
 use crate::integrate::{Integrator, March, Method};
 use crate::model::{Built, Scope, System};
 use crate::random::{self, Seed, Stream};
-use crate::spec::Node;
+use crate::spec::language::FilterSpec;
 
 type Ensemble = [f64; LANES];
 
@@ -49,14 +49,13 @@ fn covariance(values: &[f64], deviations: &Ensemble) -> f64 {
 impl Filter {
     pub fn new(
         mut scope: Scope,
-        node: Option<&Node>,
+        node: Option<&FilterSpec>,
         inputs: &[Input],
         measurements: &[Measurement],
         seed: Seed,
     ) -> Built<Self> {
-        let mut setting =
-            |key: &str, default: f64| scope.non_negative_or(node.and_then(|node| node.get(key)), &Vec::new(), default);
-        let (spread, drift) = (setting("spread", 0.3)?, setting("drift", 0.1)?);
+        let spread = scope.non_negative_or(node.and_then(|node| node.spread.as_ref()), &Vec::new(), 0.3)?;
+        let drift = scope.non_negative_or(node.and_then(|node| node.drift.as_ref()), &Vec::new(), 0.1)?;
         let drive = Drive::new(&mut scope, inputs, false)?;
         let mut system = System::compile(&mut scope)?;
         let without_flows = system.flows.is_empty();
@@ -73,7 +72,7 @@ impl Filter {
             .iter()
             .map(|measurement| Ok((scope.graph.variable(), measurement.term(&mut scope)?)))
             .collect::<Built<Vec<_>>>()?;
-        let mut integrator = Integrator::new(&mut scope, &system, method, false)?;
+        let mut integrator = Integrator::new(&mut scope, &system, method, horizon.end, false)?;
         Ok(Filter {
             predicted: reads.iter().map(|&(var, _)| var).collect(),
             predict: integrator.builder.routine(reads),

@@ -1,16 +1,15 @@
 //! A controller's inputs: what each may do, and where it stands.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use super::Timing;
-use super::rules::{Position, Rules, UNLIMITED, nearest};
+use super::automaton::{Position, Rules, UNLIMITED, nearest};
+use super::timing::Timing;
 use crate::expr::Var;
 use crate::model::{Built, Halt, Indices, Kind, Scope};
-use crate::spec::Node;
+use crate::spec::language::{ControllerSpec, InputSpec, PerLevel};
+use crate::spec::{Expr, Placed};
 use crate::{format, limits};
-
-const SWITCHED_KEYS: [&str; 9] =
-    ["levels", "value", "dwell", "max_dwell", "max_move", "held_for", "budget", "max_switches", "delay"];
 
 #[derive(Clone, Debug)]
 pub struct Switched {
@@ -24,7 +23,7 @@ pub struct Switched {
 #[derive(Clone, Debug)]
 pub struct Input {
     pub name: String,
-    pub node: Node,
+    pub node: Arc<InputSpec>,
     pub indices: Indices,
     pub low: f64,
     pub high: f64,
@@ -38,15 +37,13 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn read_all(scope: &mut Scope, controller: &Node, timing: &Timing) -> Built<Vec<Input>> {
-        let block = controller.require("inputs").map_err(|problem| {
-            problem.help("add `inputs:`; another `type` keeps nothing of the controller below it")
-        })?;
+    pub fn read_all(scope: &mut Scope, controller: &ControllerSpec, timing: &Timing) -> Built<Vec<Input>> {
+        let block = &controller.inputs;
         let mut inputs = indexmap::IndexMap::new();
-        for (key, node) in block.entries() {
+        for (key, node) in block.iter() {
             for (element, name, indices) in scope.elements(key, Kind::Parameter, node)? {
                 let id = scope.at(timing.start, |scope| scope.resolve(element))?;
-                let own = scope.fixed(id, scope.written(element))?;
+                let own = scope.fixed(id, &scope.written(element))?;
                 inputs.insert(element, Input::read(scope, name, node, indices, own, timing));
             }
         }
@@ -56,12 +53,18 @@ impl Input {
         Halt::gather(inputs.into_values())
     }
 
-    fn read(scope: &mut Scope, name: String, node: &Node, indices: Indices, own: f64, timing: &Timing) -> Built<Self> {
-        let max_move = scope.non_negative_or(node.get("max_move"), &indices, f64::INFINITY)?;
-        let delay = node.get("delay").map_or(Ok(0), |delay| timing.periods(scope, delay, &indices))? as usize;
-        let (switched, low, high) = match node.get("range") {
-            Some(range) => {
-                node.allow_only(&["range", "value", "max_move", "delay"], "a continuous input")?;
+    fn read(
+        scope: &mut Scope,
+        name: String,
+        node: &InputSpec,
+        indices: Indices,
+        own: f64,
+        timing: &Timing,
+    ) -> Built<Self> {
+        let max_move = scope.non_negative_or(node.max_move.as_ref(), &indices, f64::INFINITY)?;
+        let delay = node.delay.as_ref().map_or(Ok(0), |delay| timing.periods(scope, delay, &indices))? as usize;
+        let (switched, low, high) = match (&node.range, &node.levels) {
+            (Some(range), _) => {
                 let [low, high] = range.pair("[LOW, HIGH]")?.map(|end| scope.constant_in(end, &indices));
                 let (low, high) = (low?, high?);
                 if low > high {
@@ -70,12 +73,8 @@ impl Input {
                 (None, low, high)
             }
             // A rule's value needs no limits.
-            None if node.get("levels").is_none() && node.get("value").is_some() => {
-                node.allow_only(&["value", "max_move", "delay"], "an input without `levels`")?;
-                (None, f64::NEG_INFINITY, f64::INFINITY)
-            }
-            None => {
-                node.allow_only(&SWITCHED_KEYS, "an input with levels")?;
+            (None, None) => (None, f64::NEG_INFINITY, f64::INFINITY),
+            (None, Some(_)) => {
                 let switched = Switched::read(scope, node, &indices, own, max_move, timing)?;
                 let (low, high) = (switched.rules.levels[0], switched.rules.levels[switched.rules.levels.len() - 1]);
                 (Some(switched), low, high)
@@ -85,7 +84,7 @@ impl Input {
             switched.as_ref().map_or(own.clamp(low, high), |switched| switched.rules.levels[switched.applied.level]);
         let mut input = Input {
             name,
-            node: node.clone(),
+            node: Arc::new(node.clone()),
             indices,
             low,
             high,
@@ -99,7 +98,7 @@ impl Input {
                 (0..delay).try_fold(*applied, |now, _| rules.step(now, now.level)).filter(|&now| rules.is_viable(now));
             let message = format!("`{}` cannot keep its rules from the level that it starts at", input.name);
             *decided =
-                held.ok_or_else(|| node.key.error(message).help("loosen `budget`, `max_switches` or `max_dwell`"))?;
+                held.ok_or_else(|| node.key().error(message).help("loosen `budget`, `max_switches` or `max_dwell`"))?;
         }
         Ok(input)
     }
@@ -140,16 +139,15 @@ impl Input {
 impl Switched {
     fn read(
         scope: &mut Scope,
-        node: &Node,
+        node: &InputSpec,
         indices: &Indices,
         own: f64,
         max_move: f64,
         timing: &Timing,
     ) -> Built<Self> {
-        let written =
-            node.require("levels").map_err(|problem| problem.help("add `levels: [0, 1]` or `range: [0, 1]`"))?;
+        let written = node.levels.as_ref().ok_or_else(|| node.missing("levels"))?;
         let mut levels: Vec<f64> =
-            written.items().iter().map(|level| scope.constant_in(level, indices)).collect::<Built<_>>()?;
+            written.iter().map(|level| scope.constant_in(level, indices)).collect::<Built<_>>()?;
         levels.sort_by(f64::total_cmp);
         levels.dedup();
         if !(1..=limits::MPC_MOVES).contains(&levels.len()) || levels.iter().any(|level| !level.is_finite()) {
@@ -158,10 +156,10 @@ impl Switched {
                 .help(format!("give 1 to {} finite numbers", limits::MPC_MOVES))
                 .into());
         }
-        let dwell = per_level(scope, node.get("dwell"), indices, &levels, timing, 0)?;
-        let mut max_dwell = per_level(scope, node.get("max_dwell"), indices, &levels, timing, UNLIMITED)?;
+        let dwell = per_level(scope, node.dwell.as_ref(), indices, &levels, timing, 0)?;
+        let mut max_dwell = per_level(scope, node.max_dwell.as_ref(), indices, &levels, timing, UNLIMITED)?;
         // A limit that outlasts the run must not make the input save up for leaving.
-        let held = node.get("held_for").map(|held| timing.periods(scope, held, indices)).transpose()?;
+        let held = node.held_for.as_ref().map(|held| timing.periods(scope, held, indices)).transpose()?;
         let longest = (timing.until - timing.start) / timing.period + f64::from(held.unwrap_or(0));
         max_dwell.iter_mut().filter(|most| f64::from(**most) > longest.ceil()).for_each(|most| *most = UNLIMITED);
         let (price, spare) = read_budget(scope, node, indices, &levels, timing)?;
@@ -174,14 +172,17 @@ impl Switched {
                 let message =
                     format!("level {} cannot be left within its `max_dwell`", format::number(rules.levels[level]));
                 return Err(node
-                    .require("max_dwell")?
+                    .max_dwell
+                    .as_ref()
+                    .map_or(node.origin(), Placed::origin)
                     .error(message)
                     .help("raise it, or loosen `dwell` or `max_move`")
                     .into());
             }
         }
         let switches = match node
-            .get("max_switches")
+            .max_switches
+            .as_ref()
             .map(|most| Ok::<_, Halt>((most, scope.constant_in(most, indices)?)))
             .transpose()?
         {
@@ -201,7 +202,7 @@ impl Switched {
 /// One duration for all levels, or `{LEVEL: DURATION}`.
 fn per_level(
     scope: &mut Scope,
-    node: Option<&Node>,
+    node: Option<&PerLevel>,
     indices: &Indices,
     levels: &[f64],
     timing: &Timing,
@@ -209,18 +210,19 @@ fn per_level(
 ) -> Built<Vec<u32>> {
     let mut periods = vec![default; levels.len()];
     let Some(node) = node else { return Ok(periods) };
-    let read = |scope: &mut Scope, node: &Node| match scope.constant_in(node, indices)? {
+    let read = |scope: &mut Scope, node: &Expr| match scope.constant_in(node, indices)? {
         f64::INFINITY if default == UNLIMITED => Ok(UNLIMITED),
         _ => timing.periods(scope, node, indices),
     };
-    if !node.is_map() {
-        periods.fill(read(scope, node)?);
-    }
-    for (key, duration) in node.entries() {
-        let value = scope.constant_in(&Node::scalar(key, &duration.key), indices)?;
+    let durations = match node {
+        PerLevel::All(duration) => return Ok(vec![read(scope, duration)?; levels.len()]),
+        PerLevel::Each(durations) => durations,
+    };
+    for (key, duration) in durations.iter() {
+        let value = scope.constant_in(&Expr::new(key, duration.key()), indices)?;
         let unknown = || {
             duration
-                .key
+                .key()
                 .error(format!("`{key}` is not a level"))
                 .suggest("", levels.iter().map(|&level| format::exact(level)))
         };
@@ -233,12 +235,12 @@ fn per_level(
 /// Each level's price and the spare budget. The lowest level is paid for in advance, for the whole run.
 fn read_budget(
     scope: &mut Scope,
-    node: &Node,
+    node: &InputSpec,
     indices: &Indices,
     levels: &[f64],
     timing: &Timing,
 ) -> Built<(Vec<i64>, i64)> {
-    let budget = node.get("budget").map_or(Ok(f64::INFINITY), |budget| scope.constant_in(budget, indices))?;
+    let budget = node.budget.as_ref().map_or(Ok(f64::INFINITY), |budget| scope.constant_in(budget, indices))?;
     let dearest = (levels[levels.len() - 1] - levels[0]) * timing.period;
     let spare = budget - levels[0] * (timing.until - timing.start);
     let unit = spare.max(dearest).max(f64::MIN_POSITIVE) * 1e-15;
@@ -247,7 +249,9 @@ fn read_budget(
     }
     if spare < -1e6 * unit {
         return Err(node
-            .require("budget")?
+            .budget
+            .as_ref()
+            .map_or(node.origin(), Placed::origin)
             .error("even the lowest level would spend more than this")
             .help("raise the budget")
             .into());
@@ -269,7 +273,7 @@ impl Drive {
         let active = (!always).then(|| scope.graph.steady_variable());
         let mut drive = Drive { values: Vec::new(), previous: Vec::new(), active };
         for input in inputs {
-            for (element, ..) in scope.elements(&input.name, Kind::Parameter, &input.node)? {
+            for (element, ..) in scope.elements(&input.name, Kind::Parameter, &*input.node)? {
                 let (value, previous) = scope.drive(element, active);
                 drive.values.push(value);
                 drive.previous.push(previous);

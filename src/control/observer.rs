@@ -1,65 +1,13 @@
 //! Turns what has been reported so far into the state and the parameters that a controller works with.
 
-use super::Timing;
 use super::filter::Filter;
 use super::input::{Drive, Input};
-use super::model::Learned;
-use crate::expr::Id;
+use super::measurement::{Measurement, Tick};
+use super::timing::Timing;
+use super::view::Learned;
 use crate::fit::{ESTIMATE, Estimate, FitRow, Loss, Observation, Problem, Settings, Target, Unknown};
-use crate::model::{Built, Halt, Indices, Scope};
-use crate::spec::Node;
-
-/// One entry of `observe`, or one stratum of it.
-#[derive(Clone)]
-pub struct Measurement {
-    pub name: String,
-    /// In periods.
-    pub delay: usize,
-    /// As the controller believes it to be.
-    pub noise: f64,
-    pub node: Node,
-    pub indices: Indices,
-}
-
-impl Measurement {
-    pub fn read_all(scope: &mut Scope, controller: &Node, timing: &Timing) -> Built<Vec<Self>> {
-        let mut measurements = Vec::new();
-        for (key, node) in controller.entries_of("observe") {
-            for (name, indices) in scope.strata_of(key, node)? {
-                let delay = node.get("delay").map_or(Ok(0), |delay| timing.periods(scope, delay, &indices))? as usize;
-                measurements.push(Measurement {
-                    noise: scope.non_negative_or(node.get("noise"), &indices, 0.0)?,
-                    node: node.clone(),
-                    name,
-                    delay,
-                    indices,
-                });
-            }
-        }
-        Ok(measurements)
-    }
-
-    /// The reported share of the quantity, in the plant's model or the controller's.
-    pub fn term(&self, scope: &mut Scope) -> Built<Id> {
-        let own = Node::scalar(&self.name, &self.node.key);
-        let value = scope.indexed(self.node.get("value").unwrap_or(&own), &self.indices)?;
-        let share = self.node.get("reporting").map(|share| scope.indexed(share, &self.indices)).transpose()?;
-        Ok(share.map_or(value, |share| scope.graph.mul(share, value)))
-    }
-
-    pub fn binding(&self) -> String {
-        format!("observed.{}", self.name)
-    }
-}
-
-/// What the controller was told at one time.
-pub struct Tick {
-    pub t: f64,
-    /// The inputs since the tick before, if the controller was acting.
-    pub applied_before: Option<Vec<f64>>,
-    /// For each measurement, the report that arrives now. It was taken its delay ago.
-    pub reports: Vec<Option<f64>>,
-}
+use crate::model::{Built, Halt, Scope};
+use crate::spec::language::AdaptSpec;
 
 /// Refits parameters to the reports so far.
 pub struct Adaptation {
@@ -74,13 +22,13 @@ pub struct Adaptation {
 impl Adaptation {
     pub fn new(
         mut scope: Scope,
-        node: &Node,
+        node: &AdaptSpec,
         unknowns: Vec<Unknown>,
         inputs: &[Input],
         measurements: &[Measurement],
         timing: &Timing,
     ) -> Built<Self> {
-        let every = timing.positive_periods(&mut scope, node.require("every")?)? as usize;
+        let every = timing.positive_periods(&mut scope, &node.every)? as usize;
         let drive = Drive::new(&mut scope, inputs, false)?;
         let target = |measurement: &Measurement| {
             Ok(Target {
@@ -93,7 +41,7 @@ impl Adaptation {
         let targets = measurements.iter().map(target).collect::<Built<_>>()?;
         let vars = unknowns.iter().map(|unknown| scope.unknown(&format!("{ESTIMATE}:{}", unknown.name))).collect();
         let problem = Problem::new(&mut scope, targets, vars, timing.until)?;
-        Ok(Adaptation { problem, drive, unknowns, loss: Loss::named(node.text_of("loss")), every, refits: 0 })
+        Ok(Adaptation { problem, drive, unknowns, loss: Loss::named(node.loss), every, refits: 0 })
     }
 
     fn refit(&mut self, ticks: &[Tick], measurements: &[Measurement]) -> Option<Vec<FitRow>> {

@@ -1,10 +1,12 @@
 //! `type: pid`, in positional form with anti-windup or in incremental form.
 
+use super::decision::{Controller, Decision};
+use super::formulas::Formulas;
 use super::input::Input;
-use super::model::{Formulas, View};
-use super::{Controller, Decision};
+use super::view::View;
 use crate::model::{Built, Halt, Scope};
-use crate::spec::Node;
+use crate::spec::Expr;
+use crate::spec::language::{PidForm, PidSpec};
 
 /// What a loop remembers of the decision before.
 #[derive(Clone, Copy)]
@@ -13,6 +15,27 @@ struct Memory {
     errors: [f64; 2],
     command: f64,
     integral: f64,
+}
+
+/// What a loop's law is made of: as written, or as values at one decision.
+struct Terms<T> {
+    measured: T,
+    setpoint: T,
+    kp: T,
+    ki: T,
+    kd: T,
+    lead: T,
+    bias: T,
+}
+
+impl<T> Terms<T> {
+    fn listed(self) -> [T; 7] {
+        [self.measured, self.setpoint, self.kp, self.ki, self.kd, self.lead, self.bias]
+    }
+
+    fn from_list([measured, setpoint, kp, ki, kd, lead, bias]: [T; 7]) -> Self {
+        Terms { measured, setpoint, kp, ki, kd, lead, bias }
+    }
 }
 
 /// One loop for each stratum of the input.
@@ -24,20 +47,17 @@ pub struct Pid {
 }
 
 impl Pid {
-    pub fn new(scope: Scope, node: &Node, inputs: &[Input], period: f64) -> Built<Self> {
-        if let Some((_, second)) = node.entries_of("inputs").nth(1) {
-            return Err(second.key.error("a PID drives one input").help("remove this one, or use `type: rule`").into());
-        }
-        let (measure, setpoint, gains) = (node.require("measure")?, node.require("setpoint")?, node.require("gains")?);
-        let terms = [
-            Some(measure),
-            Some(setpoint),
-            gains.get("kp"),
-            gains.get("ki"),
-            gains.get("kd"),
-            node.get("lead"),
-            node.get("bias"),
-        ];
+    pub fn new(scope: Scope, node: &PidSpec, inputs: &[Input], period: f64) -> Built<Self> {
+        let terms: Terms<Option<&Expr>> = Terms {
+            measured: Some(&node.measure),
+            setpoint: Some(&node.setpoint),
+            kp: node.gains.kp.as_ref(),
+            ki: node.gains.ki.as_ref(),
+            kd: node.gains.kd.as_ref(),
+            lead: node.lead.as_ref(),
+            bias: node.bias.as_ref(),
+        };
+        let terms = terms.listed();
         let formulas = Formulas::new(scope, inputs, |scope| {
             let all = inputs.iter().flat_map(|input| terms.map(|term| (term, &input.indices)));
             Halt::gather(all.map(|(term, indices)| match term {
@@ -48,17 +68,13 @@ impl Pid {
         Ok(Pid {
             formulas,
             period,
-            incremental: node.text_of("form") == Some("incremental"),
+            incremental: node.form == Some(PidForm::Incremental),
             memories: vec![None; inputs.len()],
         })
     }
 
-    fn command(
-        &self,
-        input: &Input,
-        past: Option<Memory>,
-        [measured, setpoint, kp, ki, kd, lead, bias]: [f64; 7],
-    ) -> Memory {
+    fn command(&self, input: &Input, past: Option<Memory>, terms: Terms<f64>) -> Memory {
+        let Terms { measured, setpoint, kp, ki, kd, lead, bias } = terms;
         let error = setpoint - measured - lead * past.map_or(0.0, |past| measured - past.measured);
         let [last, before] = past.map_or([error; 2], |past| past.errors);
         let (gi, gd, integral) = (ki * self.period, kd / self.period, past.map_or(bias, |past| past.integral));
@@ -89,7 +105,8 @@ impl Controller for Pid {
     fn decide(&mut self, view: &View) -> Built<Decision> {
         let values = self.formulas.evaluate(view, |input| input.applied)?;
         let loops = view.inputs.iter().zip(&self.memories).zip(values.as_chunks().0);
-        let memories: Vec<Memory> = loops.map(|((input, &past), &terms)| self.command(input, past, terms)).collect();
+        let memories: Vec<Memory> =
+            loops.map(|((input, &past), &terms)| self.command(input, past, Terms::from_list(terms))).collect();
         let commands: Vec<f64> = memories.iter().map(|memory| memory.command).collect();
         self.memories = memories.into_iter().map(Some).collect();
         Ok(Decision::nearest(view.inputs, &commands))

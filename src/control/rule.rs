@@ -1,16 +1,21 @@
 //! `type: rule`: each input asks for the value of an expression.
 
+use super::decision::{Controller, Decision};
+use super::formulas::Formulas;
 use super::input::Input;
-use super::model::{Formulas, View};
-use super::{Controller, Decision};
+use super::view::View;
 use crate::model::{Built, Halt, Scope};
+use crate::spec::Placed;
 
 pub struct Rule(Formulas);
 
 impl Rule {
     pub fn new(scope: Scope, inputs: &[Input]) -> Built<Self> {
         let values = |scope: &mut Scope| {
-            Halt::gather(inputs.iter().map(|input| scope.indexed(input.node.require("value")?, &input.indices)))
+            Halt::gather(inputs.iter().map(|input| {
+                let value = input.node.value.as_ref().ok_or_else(|| input.node.missing("value"))?;
+                scope.indexed(value, &input.indices)
+            }))
         };
         Formulas::new(scope, inputs, values).map(Rule)
     }

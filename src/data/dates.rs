@@ -3,12 +3,7 @@
 use chrono::NaiveDate;
 
 use crate::format;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Order {
-    DayFirst,
-    MonthFirst,
-}
+use crate::spec::language::DateOrder;
 
 /// How the months begin in English, Portuguese, Spanish, French, German and Italian.
 const MONTHS: [&[&str]; 12] = [
@@ -38,9 +33,10 @@ pub struct Spelled {
 
 impl Spelled {
     /// Days since 1970-01-01.
-    pub fn day(&self, order: Order) -> Option<f64> {
+    pub fn day(&self, order: DateOrder) -> Option<f64> {
         let [first, second] = self.parts;
-        let (month, day) = if self.settled || order == Order::MonthFirst { (first, second) } else { (second, first) };
+        let (month, day) =
+            if self.settled || order == DateOrder::MonthFirst { (first, second) } else { (second, first) };
         NaiveDate::from_ymd_opt(self.year, month, day).map(format::day_number)
     }
 }

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use super::numbers::{self, Decimal, Evidence};
-use super::table::{DELIMITERS, plain, records, text_source};
+use super::numbers::{self, Evidence};
+use super::table::{locate, plain};
+use super::text::{DELIMITERS, records, text_source};
 use crate::error::{Checked, Origin, Source};
 use crate::limits;
-use crate::spec::{Files, Node};
+use crate::spec::language::{Decimal, TableSpec};
+use crate::spec::{File, Files, Placed};
 
 pub struct Matrix {
     source: Arc<Source>,
@@ -15,7 +17,7 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    pub(super) fn read(files: &Files, file: &Node) -> Checked<Self> {
+    pub(super) fn read(files: &Files, file: &File) -> Checked<Self> {
         let source = text_source(file, &files.read_table(file, limits::MATRIX_BYTES)?)?;
         let width = |&delimiter: &u8| records(&source.text, delimiter).next().map_or(0, |(_, record)| record.len());
         // A comma may be a decimal mark, so any other delimiter wins.
@@ -39,7 +41,7 @@ impl Matrix {
     /// The values for the labels of one or two dimensions, row by row. `written` is the parameter's `{file, column}`.
     ///
     /// A table one row taller than the dimension has a header. A first column beyond the values holds labels.
-    pub fn values(&self, written: &Node, dimensions: &[&[String]]) -> Checked<Vec<f64>> {
+    pub fn values(&self, written: &TableSpec, dimensions: &[&[String]]) -> Checked<Vec<f64>> {
         let misfit =
             |message: String| written.error(message).help("give a row for each stratum, and at most one header");
         let (row_labels, column_labels) = match *dimensions {
@@ -67,9 +69,9 @@ impl Matrix {
             let corner = (cells.len() < width).then_some("");
             corner.into_iter().chain(cells.iter().map(String::as_str)).collect()
         });
-        let (mut columns, labelled) = match (written.get("column"), &header) {
+        let (mut columns, labelled) = match (&written.column, &header) {
             (Some(name), Some(header)) if column_labels.is_none() => {
-                let at = super::table::locate(header, &[(name.text(), &name.origin)], &self.source.name)?;
+                let at = locate(header, &[(name.text(), name.origin())], &self.source.name)?;
                 let labelled = at[0] > 0;
                 (at, labelled)
             }
@@ -104,7 +106,7 @@ impl Matrix {
     }
 
     /// Where each label stands. Strata that are only counted go by position.
-    fn order(&self, labels: &[String], found: &[&str], written: &Node) -> Checked<Vec<usize>> {
+    fn order(&self, labels: &[String], found: &[&str], written: &TableSpec) -> Checked<Vec<usize>> {
         if labels.iter().enumerate().all(|(at, label)| *label == (at + 1).to_string()) {
             return Ok((0..labels.len()).collect());
         }

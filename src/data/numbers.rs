@@ -1,10 +1,6 @@
 //! Numbers as spreadsheets write them.
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Decimal {
-    Point,
-    Comma,
-}
+use crate::spec::language::Decimal;
 
 const MISSING: [&str; 9] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "."];
 

@@ -6,7 +6,7 @@ use polars::prelude::{AnyValue, ParquetReader, PolarsError, SerReader, TimeUnit}
 
 use super::table::{Cells, Table, Wanted, locate, too_many_rows};
 use crate::error::{Checked, Source};
-use crate::spec::Node;
+use crate::spec::{File, Placed};
 use crate::{format, limits};
 
 fn spell(value: AnyValue) -> String {
@@ -30,7 +30,7 @@ fn spell(value: AnyValue) -> String {
     }
 }
 
-pub fn read(bytes: &[u8], file: &Node, wanted: &[Wanted]) -> Checked<Table> {
+pub fn read(bytes: &[u8], file: &File, wanted: &[Wanted]) -> Checked<Table> {
     let unreadable = |cause: &str| {
         file.error(format!("cannot read {} as Parquet: {cause}", file.text()))
             .help("write the file again, or save it as CSV")

@@ -1,5 +1,10 @@
 //! Values over time.
 
+use std::sync::Arc;
+
+/// Series under the names that `data.NAME` uses, with times as `t`.
+pub type Observations = indexmap::IndexMap<String, Arc<Series>>;
+
 /// Times closer than this are the same time: sums of steps such as 0.1 are not exact.
 pub fn slack(t: f64) -> f64 {
     1e-10 + 1e-13 * t.abs()
@@ -14,6 +19,7 @@ pub struct Series {
     pub gaps: Vec<f64>,
     /// For incidence: each value counts what happened in this much time, up to its own.
     pub period: Option<f64>,
+    pub is_cumulative: bool,
 }
 
 impl Series {

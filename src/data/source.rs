@@ -4,17 +4,19 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::dates::{self, Order};
-use super::numbers::{self, Decimal, Evidence};
+use super::numbers::{self, Evidence};
+use super::series::{Observations, Series};
 use super::table::{Table, Wanted, plain};
-use super::{Observations, Series};
-use crate::error::{Checked, Diagnostics};
-use crate::format;
-use crate::spec::{Files, Node};
+use super::{dates, parquet, text};
+use crate::error::{Checked, Diagnostics, Origin};
+use crate::spec::language::{DateOrder, Decimal, Falls, Repeated, SeriesKind, SeriesSpec, SourceSpec};
+use crate::spec::{Files, Placed};
+use crate::warning::{Code, Warnings};
+use crate::{format, limits};
 
 /// The table's columns are the time, then the series, then those of `where`.
 struct Reader<'a> {
-    node: &'a Node,
+    node: &'a SourceSpec,
     table: Table,
     series_count: usize,
     day_zero: Option<f64>,
@@ -22,26 +24,26 @@ struct Reader<'a> {
 
 pub fn read(
     files: &Files,
-    node: &Node,
+    node: &SourceSpec,
     day_zero: Option<f64>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Warnings,
 ) -> Result<Observations, Diagnostics> {
-    let (time, series) = (node.require("time")?, node.require("series")?);
-    let mut wanted: Vec<Wanted> = vec![(time.text(), &time.origin)];
-    for (name, written) in series.entries() {
-        let column = written.get("column").unwrap_or(written);
-        wanted.push((column.as_text().unwrap_or(name), &column.origin));
+    let mut wanted: Vec<Wanted> = vec![(node.time.text(), node.time.origin())];
+    for (name, series) in node.series.iter() {
+        wanted.push(series.column.as_ref().map_or((name, series.origin()), |column| (column.text(), column.origin())));
     }
     let series_count = wanted.len() - 1;
-    wanted.extend(node.entries_of("where").map(|(column, value)| (column, &value.key)));
-    let table = Table::read(files, node.require("file")?, &wanted)?;
-    if !table.notes.is_empty() {
-        warnings.push(format!(
-            "{}: skipped the text below the table, on line {}",
-            table.source.name,
-            format::list(&table.notes)
-        ));
+    wanted.extend(node.r#where.iter().map(|(column, value)| (column.as_str(), value.key())));
+
+    let bytes = files.read_table(&node.file, limits::DATA_BYTES)?;
+    let read = if bytes.starts_with(b"PAR1") { parquet::read } else { text::read };
+    let table = read(&bytes, &node.file, &wanted)?;
+    if let Some(&first) = table.notes.first() {
+        let message = format!("skipped the text below the table, on line {}", format::list(&table.notes));
+        let problem = Origin::at(&table.source, first, 0).error(message);
+        warnings.push(Code::TextBelowTable, problem.help("check that it holds no rows, and remove it"));
     }
+
     let reader = Reader { node, table, series_count, day_zero };
     let rows = reader.selected_rows()?;
     let mut timed: Vec<(f64, usize)> = reader.times(&rows)?.into_iter().zip(rows).collect();
@@ -49,7 +51,7 @@ pub fn read(
     let groups: Vec<&[(f64, usize)]> = timed.chunk_by(|a, b| a.0 == b.0).collect();
     reader.refuse_repeats(&groups)?;
     let (mut observations, mut problems) = (Observations::new(), Diagnostics::default());
-    for (index, (name, written)) in series.entries().enumerate() {
+    for (index, (name, written)) in node.series.iter().enumerate() {
         let series =
             reader.series(index + 1, &groups).and_then(|series| reader.of_kind(series, name, written, warnings));
         observations.extend(problems.keep(series).map(|series| (name.to_owned(), Arc::new(series))));
@@ -73,9 +75,9 @@ impl Reader<'_> {
     fn selected_rows(&self) -> Checked<Vec<usize>> {
         let mut rows: Vec<usize> = self.all_rows().collect();
         if rows.is_empty() {
-            return Err(self.node.require("file")?.error("the table has a header but no rows").help("check the file"));
+            return Err(self.node.file.error("the table has a header but no rows").help("check the file"));
         }
-        for (index, (name, value)) in self.node.entries_of("where").enumerate() {
+        for (index, (name, value)) in self.node.r#where.iter().enumerate() {
             let (column, wanted) = (1 + self.series_count + index, plain(value.text()));
             let present: IndexSet<&str> = rows.iter().map(|&row| self.cell(column, row)).collect();
             let matching: IndexSet<&str> = present.iter().copied().filter(|cell| plain(cell) == wanted).collect();
@@ -92,12 +94,12 @@ impl Reader<'_> {
     fn times(&self, rows: &[usize]) -> Checked<Vec<f64>> {
         let dated = rows.iter().any(|&row| {
             dates::split(self.cell(0, row))
-                .is_some_and(|date| date.day(Order::DayFirst).or(date.day(Order::MonthFirst)).is_some())
+                .is_some_and(|date| date.day(DateOrder::DayFirst).or(date.day(DateOrder::MonthFirst)).is_some())
         });
         match self.day_zero {
             Some(zero) if dated => Ok(self.days(rows)?.into_iter().map(|day| day - zero).collect()),
             None if dated => {
-                let problem = self.node.require("time")?.error("this column holds dates, but the horizon has none");
+                let problem = self.node.time.error("this column holds dates, but the horizon has none");
                 Err(problem.help("give `horizon.start` and `horizon.end` as dates"))
             }
             _ => self.numeric_times(rows),
@@ -128,22 +130,20 @@ impl Reader<'_> {
         }
     }
 
-    fn order(&self) -> Checked<Order> {
-        match self.node.text_of("dates") {
-            Some("day_first") => return Ok(Order::DayFirst),
-            Some(_) => return Ok(Order::MonthFirst),
-            None => {}
+    fn order(&self) -> Checked<DateOrder> {
+        if let Some(order) = self.node.dates {
+            return Ok(order);
         }
         let mut ambiguous = None;
         for (row, date) in self.all_rows().filter_map(|row| Some((row, dates::split(self.cell(0, row))?))) {
-            match (date.day(Order::DayFirst), date.day(Order::MonthFirst)) {
-                (Some(_), None) => return Ok(Order::DayFirst),
-                (None, Some(_)) => return Ok(Order::MonthFirst),
+            match (date.day(DateOrder::DayFirst), date.day(DateOrder::MonthFirst)) {
+                (Some(_), None) => return Ok(DateOrder::DayFirst),
+                (None, Some(_)) => return Ok(DateOrder::MonthFirst),
                 (a, b) if a != b => ambiguous = ambiguous.or(Some(row)),
                 _ => {}
             }
         }
-        ambiguous.map_or(Ok(Order::DayFirst), |row| {
+        ambiguous.map_or(Ok(DateOrder::DayFirst), |row| {
             let message =
                 format!("`{}` could have the day or the month first, and no other row decides", self.cell(0, row));
             Err(self.table.error(row, message).help("add `dates: day_first` or `dates: month_first` to this source"))
@@ -168,8 +168,8 @@ impl Reader<'_> {
     }
 
     fn decimal(&self, column: usize) -> Checked<Decimal> {
-        let row = match (self.node.text_of("decimal"), self.evidence(column)) {
-            (Some("comma"), _) if !self.table.typed => return Ok(Decimal::Comma),
+        let row = match (self.node.decimal, self.evidence(column)) {
+            (Some(Decimal::Comma), _) if !self.table.typed => return Ok(Decimal::Comma),
             (Some(_), _) | (_, Evidence::Either) => return Ok(Decimal::Point),
             _ if self.table.typed => return Ok(Decimal::Point),
             (_, Evidence::Only(decimal)) => return Ok(decimal),
@@ -190,7 +190,7 @@ impl Reader<'_> {
     fn refuse_repeats(&self, groups: &[&[(f64, usize)]]) -> Checked<()> {
         let repeated = || groups.iter().filter(|group| group.len() > 1);
         match repeated().next() {
-            Some(group) if self.node.get("repeated").is_none() => {
+            Some(group) if self.node.repeated.is_none() => {
                 let message =
                     format!("more than one row has the time {}", self.list_times(repeated().map(|group| group[0].0)));
                 let help = "pick one region with `where: {COLUMN: VALUE}`, or add `repeated: first`, `last` or `sum`";
@@ -202,7 +202,7 @@ impl Reader<'_> {
 
     fn value(&self, column: usize, row: usize, decimal: Decimal) -> Checked<Option<f64>> {
         let cell = self.cell(column, row);
-        if numbers::is_missing(cell) || self.node.items_of("missing").iter().any(|spelling| spelling.text() == cell) {
+        if numbers::is_missing(cell) || self.node.missing.iter().any(|spelling| spelling.text() == cell) {
             return Ok(None);
         }
         let mark = if decimal == Decimal::Point { "point" } else { "comma" };
@@ -217,10 +217,10 @@ impl Reader<'_> {
         for group in groups {
             let values: Vec<Option<f64>> =
                 group.iter().map(|&(_, row)| self.value(column, row, decimal)).collect::<Checked<_>>()?;
-            let value = match self.node.text_of("repeated") {
+            let value = match self.node.repeated {
                 // A total with a part missing is not known.
-                Some("sum") => values.into_iter().sum(),
-                Some("last") => values.into_iter().flatten().next_back(),
+                Some(Repeated::Sum) => values.into_iter().sum(),
+                Some(Repeated::Last) => values.into_iter().flatten().next_back(),
                 _ => values.into_iter().flatten().next(),
             };
             series.values.extend(value);
@@ -229,43 +229,50 @@ impl Reader<'_> {
         Ok(series)
     }
 
-    fn of_kind(&self, mut series: Series, name: &str, written: &Node, warnings: &mut Vec<String>) -> Checked<Series> {
+    fn of_kind(
+        &self,
+        mut series: Series,
+        name: &str,
+        written: &SeriesSpec,
+        warnings: &mut Warnings,
+    ) -> Checked<Series> {
         if series.times.is_empty() {
             return Err(written
-                .key
+                .key()
                 .error(format!("the series `{name}` has no values"))
                 .help("check its column and `where`"));
         }
-        match written.text_of("kind") {
-            Some("cumulative") => {
-                written.allow_only(&["column", "kind", "falls"], "a cumulative series")?;
-                warnings.extend(self.treat_falls(&mut series, name, written)?);
-            }
-            Some("incidence") => {
-                written.allow_only(&["column", "kind", "period"], "an incidence series")?;
-                series.period = Some(reporting_period(&series, written)?);
-            }
-            _ => written.allow_only(&["column", "kind"], "a series of this kind")?,
+        match written.kind.unwrap_or_default() {
+            SeriesKind::Cumulative => self.treat_falls(&mut series, name, written, warnings)?,
+            SeriesKind::Incidence => series.period = Some(reporting_period(&series, written)?),
+            SeriesKind::Prevalence => {}
         }
+        series.is_cumulative = written.kind == Some(SeriesKind::Cumulative);
         Ok(series)
     }
 
-    fn treat_falls(&self, series: &mut Series, name: &str, written: &Node) -> Checked<Option<String>> {
+    fn treat_falls(
+        &self,
+        series: &mut Series,
+        name: &str,
+        written: &SeriesSpec,
+        warnings: &mut Warnings,
+    ) -> Checked<()> {
         let falls = (1..series.times.len()).filter(|&at| series.values[at] < series.values[at - 1]);
         let dates = self.list_times(falls.map(|at| series.times[at]));
         if dates.is_empty() {
-            return Ok(None);
+            return Ok(());
         }
         let message = format!("the cumulative series `{name}` falls on {dates}");
         let help = "add `falls: keep`, `falls: drop` (the values that were revised down) or `falls: flatten`";
-        let treatment = written.text_of("falls").ok_or_else(|| written.key.error(&message).help(help))?;
+        let treatment = written.falls.ok_or_else(|| written.key().error(&message).help(help))?;
         // A fall is a correction, so the later figure is the better one.
         let mut ceiling = f64::INFINITY;
         for value in series.values.iter_mut().rev() {
             ceiling = ceiling.min(*value);
             match treatment {
-                "flatten" => *value = ceiling,
-                "drop" if *value > ceiling => *value = f64::NAN,
+                Falls::Flatten => *value = ceiling,
+                Falls::Drop if *value > ceiling => *value = f64::NAN,
                 _ => {}
             }
         }
@@ -273,12 +280,14 @@ impl Reader<'_> {
             series.times.iter().zip(&series.values).partition(|row| !row.1.is_nan());
         series.gaps.extend(dropped.iter().map(|row| row.0));
         (series.times, series.values) = kept.into_iter().map(|(t, value)| (*t, *value)).unzip();
-        Ok(Some(format!("{message} (falls: {treatment})")))
+        let problem = written.key().error(format!("{message} (falls: {treatment})"));
+        warnings.push(Code::SeriesFalls, problem.help("check that these are corrections"));
+        Ok(())
     }
 }
 
-fn reporting_period(series: &Series, written: &Node) -> Checked<f64> {
-    if let Some(period) = written.get("period") {
+fn reporting_period(series: &Series, written: &SeriesSpec) -> Checked<f64> {
+    if let Some(period) = &written.period {
         let positive = Some(period.number()?).filter(|period| *period > 0.0 && period.is_finite());
         return positive.ok_or_else(|| period.error("a period must be positive").help("write 7 for weekly counts"));
     }
@@ -288,6 +297,6 @@ fn reporting_period(series: &Series, written: &Node) -> Checked<f64> {
     if 2 * usual > spacings.len() {
         return Ok(shortest);
     }
-    let problem = written.key.error("the rows are not evenly spaced, so the time that one value covers is unclear");
+    let problem = written.key().error("the rows are not evenly spaced, so the time that one value covers is unclear");
     Err(problem.help("add `period: 1` for daily counts, or `period: 7` for weekly ones"))
 }

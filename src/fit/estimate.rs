@@ -4,11 +4,15 @@ use argmin::core::{CostFunction, Error, Executor, State};
 use argmin::solver::brent::BrentOpt;
 
 use super::loss::Loss;
-use super::marquardt::{Bounds, minimise, natural};
+use super::objective::{Axis, Objective};
 use super::problem::Problem;
-use crate::linalg::{Matrix, svd};
 use crate::model::{Built, Indices, Kind, Scope};
-use crate::spec::Node;
+use crate::numeric::linalg::{Matrix, svd};
+use crate::spec::language::EstimateSpec;
+use crate::spec::{Named, Placed};
+
+/// The prefix of the slots of parameters being estimated.
+pub const ESTIMATE: &str = "estimate";
 
 /// Directions this much flatter than the steepest, in the Jacobian with unit columns, are not determined.
 const INSEPARABLE: f64 = 1e-3;
@@ -16,15 +20,15 @@ const INSEPARABLE: f64 = 1e-3;
 #[derive(Clone, Debug)]
 pub struct Unknown {
     pub name: String,
-    pub bounds: Bounds,
+    pub bounds: [f64; 2],
     pub start: f64,
 }
 
 impl Unknown {
     /// Reads an `estimate` block.
-    pub fn read_all(scope: &mut Scope, block: &Node) -> Built<Vec<Unknown>> {
+    pub fn read_all(scope: &mut Scope, block: &Named<EstimateSpec>) -> Built<Vec<Unknown>> {
         let mut unknowns = Vec::new();
-        for (key, node) in block.entries() {
+        for (key, node) in block.iter() {
             for (_, name, indices) in scope.elements(key, Kind::Parameter, node)? {
                 unknowns.push(Unknown::read(scope, name, node, &indices)?);
             }
@@ -35,15 +39,9 @@ impl Unknown {
         Ok(unknowns)
     }
 
-    /// A parameter fixed by equal bounds is not pressed against either.
-    pub fn is_at_bound(&self, value: f64) -> bool {
-        let [low, high] = self.bounds;
-        low < high && (value - low).min(high - value) <= 1e-9 * (high - low)
-    }
-
-    fn read(scope: &mut Scope, name: String, node: &Node, indices: &Indices) -> Built<Self> {
-        let start = node.get("start").map(|start| scope.constant_in(start, indices)).transpose()?;
-        let written = if node.is_map() { node.require("bounds")? } else { node };
+    fn read(scope: &mut Scope, name: String, node: &EstimateSpec, indices: &Indices) -> Built<Self> {
+        let start = node.start.as_ref().map(|start| scope.constant_in(start, indices)).transpose()?;
+        let written = &node.bounds;
         scope.locals = start.map(|start| ("start", start)).into_iter().collect();
         let [low, high] = written.pair("[LOW, HIGH]")?.map(|bound| scope.constant_in(bound, indices));
         scope.locals.clear();
@@ -76,22 +74,22 @@ pub struct Estimate {
     pub dispersion: Option<f64>,
     /// Positions of parameters that the data cannot separate.
     pub inseparable: Vec<usize>,
+    /// Positions of parameters that are pressed against a bound. One fixed by equal bounds is not.
+    pub on_bound: Vec<usize>,
     pub converged: bool,
     /// The fitted value of each observation.
     pub modelled: Vec<f64>,
 }
 
 /// The given start, then Roberts' additive sequence, which spreads any number of points evenly in any dimension.
-fn starts(unknowns: &[Unknown], settings: Settings) -> Matrix {
+fn starts(unknowns: &[Unknown], axes: &[Axis], settings: Settings) -> Matrix {
     let root = (0..64).fold(2.0, |root, _| libm::pow(1.0 + root, 1.0 / (unknowns.len() + 1) as f64));
-    let given = |&Unknown { bounds: [low, high], start, .. }: &Unknown| {
-        if high > low { (start - low) / (high - low) } else { 0.0 }
-    };
+    let given = unknowns.iter().zip(axes).map(|(unknown, axis)| axis.share(unknown.start));
     let spread = |index: u64| {
         let position = (settings.seed * 1000 + index) as f64;
         (1..=unknowns.len()).map(|power| (0.5 + position / libm::pow(root, power as f64)).fract()).collect()
     };
-    [unknowns.iter().map(given).collect()].into_iter().chain((1..settings.starts).map(spread)).collect()
+    [given.collect()].into_iter().chain((1..settings.starts).map(spread)).collect()
 }
 
 struct Likelihood<'a>(&'a Problem, &'a [f64]);
@@ -123,20 +121,23 @@ impl CostFunction for Likelihood<'_> {
 impl Estimate {
     /// `None` if the model cannot be simulated from any start.
     pub fn find(problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Self> {
-        let bounds: Vec<Bounds> = unknowns.iter().map(|unknown| unknown.bounds).collect();
-        let mut loss = settings.loss;
-        let (mut best, mut converged) = minimise(problem, &bounds, loss, starts(unknowns, settings))?;
+        let axes: Vec<Axis> = unknowns.iter().map(|&Unknown { bounds: [low, high], .. }| Axis { low, high }).collect();
+        let mut objective = Objective { problem, axes: &axes, loss: settings.loss };
+        let (mut best, mut converged) = objective.minimise(starts(unknowns, &axes, settings))?;
+
         let mut dispersion = None;
         // The mean and the dispersion are nearly orthogonal, so taking turns settles in a few rounds.
         for _ in 0..if settings.free_dispersion { 20 } else { 0 } {
-            let next = Likelihood(problem, &best.modelled).best_dispersion()?;
-            loss = Loss::NegativeBinomial(next);
-            (best, converged) = minimise(problem, &bounds, loss, vec![best.point])?;
+            let next = Likelihood(objective.problem, &best.modelled).best_dispersion()?;
+            objective.loss = Loss::NegativeBinomial(next);
+            (best, converged) = objective.minimise(vec![best.point])?;
             if dispersion.replace(next).is_some_and(|last: f64| (next / last - 1.0).abs() < 1e-6) {
                 break;
             }
         }
-        let free: Vec<usize> = (0..bounds.len()).filter(|&at| bounds[at][1] > bounds[at][0]).collect();
+
+        let (values, loss) = (objective.values(&best.point), objective.loss);
+        let free: Vec<usize> = (0..axes.len()).filter(|&at| axes[at].high > axes[at].low).collect();
         let weighted =
             problem.observations.iter().filter(|observation| problem.targets[observation.target].weight > 0.0).count();
         let variance = match weighted.checked_sub(free.len()) {
@@ -145,12 +146,14 @@ impl Estimate {
             _ => f64::NAN,
         };
         let (mut covariance, inseparable) = invert(&best.curvature, &free);
-        for (row, values) in covariance.iter_mut().enumerate() {
-            let width = |at: usize| bounds[at][1] - bounds[at][0];
-            values.iter_mut().enumerate().for_each(|(column, value)| *value *= variance * width(row) * width(column));
+        let stretch = |at: usize| axes[at].stretch(values[at]);
+        for (row, own) in covariance.iter_mut().enumerate() {
+            own.iter_mut().enumerate().for_each(|(column, value)| *value *= variance * stretch(row) * stretch(column));
         }
+
         Some(Estimate {
-            values: best.point.iter().zip(&bounds).map(|(&share, &bounds)| natural(share, bounds)).collect(),
+            on_bound: free.into_iter().filter(|&at| best.point[at].min(1.0 - best.point[at]) <= 1e-9).collect(),
+            values,
             objective: Likelihood(problem, &best.modelled).objective(loss),
             modelled: best.modelled,
             covariance,
@@ -158,6 +161,10 @@ impl Estimate {
             inseparable,
             converged,
         })
+    }
+
+    pub fn is_at_bound(&self, at: usize) -> bool {
+        self.on_bound.contains(&at)
     }
 
     pub fn std_error(&self, at: usize) -> f64 {

@@ -2,6 +2,8 @@
 
 use libm::{lgamma, log, log1p};
 
+use crate::spec::language::LossName;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Loss {
     Squares,
@@ -27,12 +29,12 @@ fn x_log_ratio(x: f64, numerator: f64, denominator: f64) -> f64 {
 
 impl Loss {
     /// The dispersion of the negative binomial is a first guess.
-    pub fn named(name: Option<&str>) -> Self {
-        match name {
-            Some("log1p") => Loss::Log1p,
-            Some("poisson") => Loss::Poisson,
-            Some("negative_binomial") => Loss::NegativeBinomial(10.0),
-            _ => Loss::Squares,
+    pub fn named(name: Option<LossName>) -> Self {
+        match name.unwrap_or_default() {
+            LossName::Log1p => Loss::Log1p,
+            LossName::Poisson => Loss::Poisson,
+            LossName::NegativeBinomial => Loss::NegativeBinomial(10.0),
+            LossName::Squares => Loss::Squares,
         }
     }
 

@@ -2,19 +2,27 @@
 
 use indexmap::IndexSet;
 
+use super::estimate::ESTIMATE;
 use super::loss::Loss;
 use super::problem::{Observation, Problem, Target};
 use crate::data::{Series, slack};
 use crate::expr::Var;
 use crate::format;
-use crate::model::{Built, Halt, Place, Scope};
-use crate::spec::Node;
+use crate::model::{Built, Place, Scope};
+use crate::spec::language::StageSpec;
+use crate::spec::{Expr, Placed};
 
 /// The problem from the scope's earliest time to `to`, and how many rows were skipped for lack of a value.
-pub fn problem(scope: &mut Scope, stage: &Node, loss: Loss, unknowns: Vec<Var>, to: f64) -> Built<(Problem, usize)> {
+pub fn problem(
+    scope: &mut Scope,
+    stage: &StageSpec,
+    loss: Loss,
+    unknowns: Vec<Var>,
+    to: f64,
+) -> Built<(Problem, usize)> {
     let (mut targets, mut observations, mut gaps) = (Vec::new(), Vec::new(), 0);
-    for node in stage.require("match")?.items() {
-        let (written_model, written_data) = (node.require("model")?, node.require("data")?);
+    for node in stage.r#match.iter() {
+        let (written_model, written_data) = (&node.model, &node.data);
         let rows = DataRows::read(scope, written_data, to)?;
         if let Some(&(t, value)) = rows.values.iter().find(|&&(_, value)| !loss.accepts(value)) {
             let problem =
@@ -23,8 +31,8 @@ pub fn problem(scope: &mut Scope, stage: &Node, loss: Loss, unknowns: Vec<Var>, 
         }
         observations.extend(rows.values.iter().map(|&(t, value)| Observation { target: targets.len(), t, value }));
         gaps += rows.gaps;
-        let name = node.text_of("name").unwrap_or(written_model.text()).to_owned();
-        let weight = scope.non_negative_or(node.get("weight"), &Vec::new(), 1.0)?;
+        let name = node.name.as_ref().map_or(written_model.text(), |name| name.text()).to_owned();
+        let weight = scope.non_negative_or(node.weight.as_ref(), &Vec::new(), 1.0)?;
         targets.push(Target { name, model: scope.term(written_model)?, weight, period: rows.period });
     }
     if targets.is_empty() {
@@ -33,9 +41,12 @@ pub fn problem(scope: &mut Scope, stage: &Node, loss: Loss, unknowns: Vec<Var>, 
             .help("add `match: [{model: I, data: data.cases}]`")
             .into());
     }
-    let mut problem = Problem::new(scope, targets, unknowns.clone(), to)?;
-    if scope.supplied.values().any(|(var, _)| !unknowns.contains(var) && problem.reads(*var)) {
-        return Err(Halt::Varies);
+    let mut problem = Problem::new(scope, targets, unknowns, to)?;
+    // The lanes are taken by the search, so runs that differ in what a fit reads cannot share it.
+    let read: Vec<Var> = scope.supplied.values().map(|own| own.0).filter(|&var| problem.reads(var)).collect();
+    for var in read {
+        let id = scope.graph.read(var);
+        scope.pin(id);
     }
     problem.observations = observations;
     Ok((problem, gaps))
@@ -49,8 +60,9 @@ pub struct DataRows {
 }
 
 impl DataRows {
-    pub fn read(scope: &mut Scope, node: &Node, to: f64) -> Built<Self> {
+    pub fn read(scope: &mut Scope, node: &Expr, to: f64) -> Built<Self> {
         let id = scope.within(Place::DataRow, |scope| scope.term(node))?;
+        let id = scope.pin(id);
         let vars = scope.graph.variables(&[id]);
         let signal = |var: Var| scope.signals.values().find(|signal| signal.var == var);
         let series: Vec<&Series> = vars
@@ -60,7 +72,7 @@ impl DataRows {
             .map(|signal| &*signal.series)
             .collect();
         let estimated =
-            |var: Var| scope.supplied.iter().any(|(name, (own, _))| *own == var && name.starts_with(super::ESTIMATE));
+            |var: Var| scope.supplied.iter().any(|(name, (own, _))| *own == var && name.starts_with(ESTIMATE));
         let modelled =
             |&var: &Var| var != scope.time && signal(var).is_none() && (estimated(var) || !scope.is_supplied(var));
         if series.is_empty() || vars.iter().any(modelled) {
@@ -68,7 +80,7 @@ impl DataRows {
             return Err(node.error("this is not an expression of data").help(help).into());
         }
         if vars.iter().any(|&var| scope.is_supplied(var)) {
-            return Err(Halt::Varies);
+            return Err(scope.not_known_yet(id, node.origin()));
         }
         let period = series[0].period;
         if series.iter().any(|other| other.period != period) {

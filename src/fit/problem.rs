@@ -52,7 +52,7 @@ impl Problem {
         }
         system.skip_empty_states(graph, reads.iter_mut().map(|read| &mut read.1));
         system.keep_what_affects(graph, &reads.iter().map(|&(_, id)| id).collect::<Vec<_>>());
-        let mut integrator = Integrator::new(scope, &system, method, false)?;
+        let mut integrator = Integrator::new(scope, &system, method, to, false)?;
         let outputs = reads.iter().map(|&(var, _)| var).collect();
         let read = integrator.builder.routine(reads);
         let march = March::new(integrator, scope, LANES);

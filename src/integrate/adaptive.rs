@@ -1,10 +1,9 @@
 //! The Dormand–Prince 5(4) pair. Each lane has its own clock and step, so no run depends on its neighbours.
 
+use super::field::{Field, moved};
 use super::guard::Guard;
-use super::{Field, moved};
+use super::method::Tolerance;
 use crate::expr::{Assignments, Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
-use crate::model::{Built, Scope};
-use crate::spec::Node;
 
 /// Each stage's time and weights. The last row is also the fifth-order solution.
 const STAGES: [(f64, &[f64]); 6] = [
@@ -17,34 +16,6 @@ const STAGES: [(f64, &[f64]); 6] = [
 ];
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Tolerance {
-    rtol: f64,
-    atol: f64,
-    pub max_steps: f64,
-}
-
-impl Default for Tolerance {
-    fn default() -> Self {
-        Tolerance { rtol: 1e-8, atol: 1e-20, max_steps: 1e6 }
-    }
-}
-
-impl Tolerance {
-    pub(super) fn read(scope: &mut Scope, node: &Node) -> Built<Self> {
-        let default = Tolerance::default();
-        Ok(Tolerance {
-            rtol: scope.positive_or(node.get("rtol"), default.rtol)?,
-            atol: scope.positive_or(node.get("atol"), default.atol)?,
-            max_steps: scope.whole_or(
-                node.get("max_steps"),
-                1..=crate::limits::SOLVER_STEPS as u64,
-                default.max_steps as u64,
-            )? as f64,
-        })
-    }
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct Adaptive {

@@ -1,6 +1,6 @@
 //! Forward Euler, which is also how a difference equation is stepped.
 
-use super::{Field, moved};
+use super::field::{Field, moved};
 use crate::expr::{Graph, Id};
 
 pub(super) fn step(graph: &mut Graph, field: &Field, t: Id, h: Id) -> Vec<Id> {

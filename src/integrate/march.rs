@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Fault, Integrator, Stepper};
+use super::guard::Fault;
+use super::integrator::{Integrator, Stepper};
 use crate::data::slack;
 use crate::expr::{Machine, Routine, Var};
 use crate::model::{Binding, Scope, Signal};

@@ -1,6 +1,6 @@
 //! The classical Runge–Kutta method of order four.
 
-use super::{Field, moved};
+use super::field::{Field, moved};
 use crate::expr::{Graph, Id, Op};
 
 pub(super) fn step(graph: &mut Graph, field: &Field, t: Id, h: Id) -> Vec<Id> {

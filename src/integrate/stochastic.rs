@@ -7,6 +7,7 @@ use rand_distr::{Binomial, Distribution, Poisson};
 use crate::expr::{Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Scope, System};
 use crate::random::Stream;
+use crate::spec::Placed;
 
 /// A flow's rate and its destination.
 type Exit = (Var, Option<usize>);
@@ -21,7 +22,7 @@ pub(super) struct Chance {
 }
 
 pub(super) fn check(scope: &Scope, system: &System) -> Built<()> {
-    let solver = scope.world.require("solver")?;
+    let solver = scope.world.dynamics().solver.as_ref().map_or(scope.world.origin(), Placed::origin);
     if system.flows.is_empty() {
         return Err(solver
             .error("the stochastic method moves people along flows, and the model has none")

@@ -1,6 +1,6 @@
 use super::*;
 use crate::data::Tables;
-use crate::model::{Bindings, Setting};
+use crate::model::{Bindings, Scope, Setting, Shared, System};
 use crate::spec::{Contents, Files, Spec};
 
 /// The instructions in one unguarded step.
@@ -8,10 +8,11 @@ fn tape_length(text: &str, method: Method) -> usize {
     let contents = Contents::from([("spec.yaml".into(), text.as_bytes().into())]);
     let spec = Spec::load("spec.yaml".as_ref(), &[], Files::from_snapshot(contents)).unwrap();
     let (world, tables, bindings) = (spec.world(0, &[]).unwrap(), Tables::default(), Bindings::default());
-    let setting = Setting::read(&spec.files, &tables, &world, &bindings).unwrap();
+    let setting =
+        Setting::read(Shared { files: &spec.files, tables: &tables, uncertainty: None }, &world, &bindings).unwrap();
     let mut scope = Scope::new(&setting, &world, &bindings).unwrap();
     let system = System::compile(&mut scope).unwrap();
-    let integrator = Integrator::new(&mut scope, &system, method, false).unwrap();
+    let integrator = Integrator::new(&mut scope, &system, method, 1.0, false).unwrap();
     let (step, _) = integrator.plain_steps(&scope, 1.0, &[]).unwrap();
     March::new(integrator, &scope, 1).machine.program().length(step)
 }

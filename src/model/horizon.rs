@@ -1,9 +1,7 @@
 //! The simulated span and its output rows.
 
-use super::{Bindings, Built, Scope, Setting};
-use crate::data::{Tables, slack};
-use crate::spec::{Files, Node};
-use crate::{format, limits};
+use crate::data::slack;
+use crate::format;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Horizon {
@@ -30,31 +28,5 @@ impl Horizon {
 
     pub fn moment(&self, t: f64) -> String {
         format::moment(t, self.day_zero)
-    }
-}
-
-impl<'a> Setting<'a> {
-    pub fn read(files: &'a Files, tables: &'a Tables, world: &Node, bindings: &Bindings) -> Built<Self> {
-        let node = world.require("horizon").map_err(|problem| problem.help("add `horizon: {start: 0, end: 365}`"))?;
-        let mut setting = Setting { files, tables, data: Default::default(), horizon: Horizon::default() };
-        if let Some(start) = node.get("start") {
-            let dated = start.ast()?.has_date();
-            setting.horizon.day_zero = dated.then_some(0.0);
-            let value = Scope::new(&setting, world, bindings)?.finite(start)?;
-            if dated { setting.horizon.day_zero = Some(value) } else { setting.horizon.start = value }
-        }
-        setting.data = tables.observations(files, world, setting.horizon.day_zero)?;
-        let mut scope = Scope::new(&setting, world, bindings)?;
-        let written_end = node.require("end")?;
-        let (end, step) = (scope.finite(written_end)?, scope.positive_or(node.get("step"), 1.0)?);
-        setting.horizon = Horizon { end, step, ..setting.horizon };
-        if end < setting.horizon.start {
-            return Err(written_end.error("the horizon ends before it starts").help("move `end` after `start`").into());
-        }
-        if (end - setting.horizon.start) / step >= limits::ROWS as f64 {
-            let problem = written_end.error(format!("a run would have more than {} rows", limits::ROWS));
-            return Err(problem.help("raise `horizon.step`; the solver's accuracy does not depend on it").into());
-        }
-        Ok(setting)
     }
 }

@@ -4,30 +4,31 @@ use std::sync::Arc;
 
 use super::scope::{Place, Progress, Scope, Signal};
 use super::strata::{Index, Indices, too_large};
-use super::symbols::{Definition, Element, Kind};
+use super::symbols::{Definition, Element, Kind, Value};
 use super::{Binding, Built, Halt};
 use crate::data::Series;
 use crate::error::Diagnostic;
 use crate::expr::{Ast, Id, Op, Reference, function};
 use crate::limits;
-use crate::spec::Node;
+use crate::spec::language::Schedule;
+use crate::spec::{Expr, Placed};
 
 /// Where an expression stands.
 #[derive(Clone, Copy)]
 pub(super) struct Site<'n> {
-    pub node: &'n Node,
+    pub node: &'n Expr,
     pub indices: &'n Indices,
     /// The element that the expression defines, with what the layer below says.
     pub layer: Option<(Element, &'n Arc<Definition>)>,
 }
 
 impl Scope<'_> {
-    pub fn indexed(&mut self, node: &Node, indices: &Indices) -> Built<Id> {
+    pub fn indexed(&mut self, node: &Expr, indices: &Indices) -> Built<Id> {
         self.part(node.ast()?, node, indices)
     }
 
     /// Compiles part of a node's expression.
-    pub fn part(&mut self, ast: &Ast, node: &Node, indices: &Indices) -> Built<Id> {
+    pub fn part(&mut self, ast: &Ast, node: &Expr, indices: &Indices) -> Built<Id> {
         self.lower(ast, Site { node, indices, layer: None })
     }
 
@@ -82,26 +83,29 @@ impl Scope<'_> {
     }
 
     fn layer(&mut self, element: Element, definition: &Definition) -> Built<Id> {
-        let Definition { node, number, indices, below, .. } = definition;
-        let site = Site { node, indices, layer: below.as_ref().map(|below| (element, below)) };
-        let id = match number {
-            Some(number) => self.graph.constant(*number),
-            None if node.is_map() => self.steps(element, definition, site)?,
-            None => self.lower(node.ast()?, site)?,
+        let id = match &definition.value {
+            Value::Number(number) => self.graph.constant(*number),
+            Value::Steps(schedule) => self.steps(element, definition, schedule)?,
+            Value::Formula(formula) => self.formula_of(element, definition, formula)?,
         };
         let kind = self.symbols.family(element).kind;
         if matches!(kind, Kind::Parameter | Kind::State) && self.graph.value(id).is_some_and(f64::is_nan) {
-            return Err(Halt::Failed(format!("`{}` is not a number (line {})", self.name(element), node.origin.line)));
+            let line = definition.entry.written.origin().line;
+            return Err(Halt::Failed(format!("`{}` is not a number (line {line})", self.name(element))));
         }
         Ok(id)
     }
 
-    fn steps(&mut self, element: Element, definition: &Definition, site: Site) -> Built<Id> {
-        definition.node.allow_only(&["steps"], "a stepped parameter")?;
+    fn formula_of(&mut self, element: Element, definition: &Definition, node: &Expr) -> Built<Id> {
+        let layer = definition.below.as_ref().map(|below| (element, below));
+        self.lower(node.ast()?, Site { node, indices: &definition.indices, layer })
+    }
+
+    fn steps(&mut self, element: Element, definition: &Definition, schedule: &Schedule) -> Built<Id> {
         let (mut times, mut values) = (Vec::<f64>::new(), Vec::new());
-        for step in definition.node.require("steps")?.items() {
+        for step in schedule.steps.iter() {
             let [time, value] = step.pair("[TIME, VALUE]")?;
-            let at = self.constant_in(time, site.indices)?;
+            let at = self.constant_in(time, &definition.indices)?;
             if times.last().is_some_and(|&before| at < before) {
                 return Err(time
                     .error("this step comes before the one above it")
@@ -109,13 +113,12 @@ impl Scope<'_> {
                     .into());
             }
             times.push(at);
-            values.push(self.lower(value.ast()?, Site { node: value, ..site })?);
+            values.push(self.formula_of(element, definition, value)?);
         }
-        let layers = || std::iter::successors(definition.below.as_ref(), |layer| layer.below.as_ref());
+
         if times.first().is_none_or(|&first| first > self.instant.unwrap_or(self.earliest)) {
-            let before = layers().find(|layer| layer.is_default).or_else(|| layers().next()).ok_or_else(|| {
-                let problem =
-                    definition.node.error(format!("`{}` has no value before its first step", self.name(element)));
+            let before = definition.below.as_ref().ok_or_else(|| {
+                let problem = schedule.error(format!("`{}` has no value before its first step", self.name(element)));
                 problem.help("add a step at the start, or give the model a default")
             })?;
             times.insert(0, f64::NEG_INFINITY);
@@ -142,7 +145,7 @@ impl Scope<'_> {
     pub(super) fn lower(&mut self, ast: &Ast, site: Site) -> Built<Id> {
         self.work += 1;
         if self.graph.size() > limits::MODEL_TERMS || self.work > 10 * limits::MODEL_TERMS {
-            return Err(too_large(&self.world.get("model").unwrap_or(site.node).key).into());
+            return Err(too_large(self.world.dynamics().model.key()).into());
         }
         if self.depth >= limits::DEFINITION_DEPTH {
             let problem = site
@@ -164,7 +167,7 @@ impl Scope<'_> {
                     || site.node.error("a date needs a horizon with dates").help("give `horizon.start` as a date");
                 self.graph.constant(day - self.setting.horizon.day_zero.ok_or_else(undated)?)
             }
-            Ast::Slot(name) => self.bound(name).ok_or(Halt::Varies)?,
+            Ast::Slot(name) => self.bound(name).ok_or_else(|| site.node.error("this value is not known here"))?,
             Ast::Name(reference) => self.reference(reference, site)?,
             Ast::Negate(body) => {
                 let body = self.lower(body, site)?;
@@ -335,9 +338,7 @@ impl Scope<'_> {
         }
         let prefix = name.split_once('.').map_or("", |(prefix, _)| prefix);
         let has_prefix = |known: &&String| known.split_once('.').is_some_and(|(own, _)| own == prefix);
-        if self.world.entries_of("baselines").any(|(baseline, _)| baseline == prefix)
-            && !self.bindings.keys().any(|known| has_prefix(&known))
-        {
+        if self.world.baselines.contains_key(prefix) && !self.bindings.keys().any(|known| has_prefix(&known)) {
             let help = "fits, draws, the horizon and baselines themselves come before any baseline's metrics";
             return Err(Halt::NeedsBaseline(problem(format!("`{name}` is not known here")).help(help)));
         }

@@ -1,18 +1,24 @@
-//! Spec → compiled system. The built-in models are the YAML files in `library/`.
+//! World → compiled system. The built-in models are the YAML files in `library/`.
 
 mod bindings;
+mod halt;
 mod horizon;
 mod lower;
 mod over_time;
+mod prepare;
+mod reducer;
 mod scope;
+mod setting;
 mod strata;
 mod symbols;
 mod system;
 
-pub use bindings::{Binding, Bindings, Built, Halt, Setting};
+pub use bindings::{Binding, Bindings};
+pub use halt::{Built, Halt};
 pub use horizon::Horizon;
-pub use over_time::{Reducer, Reduction};
+pub use reducer::{Reducer, Reduction};
 pub use scope::{Place, Scope, Signal};
+pub use setting::{Notes, Occasion, Setting, Shared};
 pub use strata::Indices;
 pub use symbols::Kind;
-pub use system::{State, System};
+pub use system::{Event, State, System};

@@ -1,30 +1,10 @@
 //! Functions of a quantity's course: over a run's rows in a metric, or over a fit's window.
 
 use super::lower::Site;
-use super::{Built, Horizon, Place, Scope};
+use super::{Built, Horizon, Place, Reducer, Reduction, Scope};
 use crate::data::slack;
-use crate::expr::{Ast, Id, Op, Var};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reduction {
-    Peak,
-    PeakTime,
-    Lowest,
-    Final,
-    /// At the time that this term gives.
-    At(Id),
-    Integral,
-    FirstTime,
-    Switches,
-}
-
-/// A reduction that the simulation still has to carry out.
-#[derive(Clone, Copy, Debug)]
-pub struct Reducer {
-    pub reduction: Reduction,
-    pub argument: Id,
-    pub result: Var,
-}
+use crate::expr::{Ast, Id, Op};
+use crate::spec::Placed;
 
 impl Scope<'_> {
     pub(super) fn over_time(&mut self, name: &str, arguments: &[Ast], at: usize, site: Site) -> Built<Id> {

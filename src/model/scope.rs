@@ -5,13 +5,14 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 
 use super::strata::{Indices, split_key};
-use super::symbols::{Element, Kind, Symbols};
+use super::symbols::{Element, Kind, Symbols, Value};
 use super::{Binding, Bindings, Built, Halt, Reducer, Setting};
 use crate::data::Series;
-use crate::error::Checked;
+use crate::error::{Checked, Origin};
 use crate::expr::{Ast, Graph, Id, Interval, Var};
 use crate::format;
-use crate::spec::Node;
+use crate::spec::language::World;
+use crate::spec::{Expr, Placed};
 
 /// What an expression may use, besides the model's names.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -57,7 +58,7 @@ pub(super) struct Driven {
 pub struct Scope<'a> {
     pub graph: Graph,
     pub setting: &'a Setting<'a>,
-    pub world: Node,
+    pub world: &'a World,
     pub time: Var,
     /// When the simulation starts: data must have begun by then.
     pub earliest: f64,
@@ -83,7 +84,7 @@ pub struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(setting: &'a Setting<'a>, world: &Node, bindings: &'a Bindings) -> Built<Self> {
+    pub fn new(setting: &'a Setting<'a>, world: &'a World, bindings: &'a Bindings) -> Built<Self> {
         let symbols = Arc::new(Symbols::read(setting, world)?);
         let mut graph = Graph::default();
         Ok(Scope {
@@ -91,7 +92,7 @@ impl<'a> Scope<'a> {
             states: symbols.of_kind(Kind::State).map(|element| (element, graph.variable())).collect(),
             progress: vec![Progress::Untouched; symbols.count()],
             earliest: setting.horizon.start,
-            world: world.clone(),
+            world,
             place: Place::Model,
             locals: Vec::new(),
             signals: IndexMap::new(),
@@ -109,11 +110,11 @@ impl<'a> Scope<'a> {
         })
     }
 
-    pub fn term(&mut self, node: &Node) -> Built<Id> {
+    pub fn term(&mut self, node: &Expr) -> Built<Id> {
         self.indexed(node, &Indices::new())
     }
 
-    pub fn term_or(&mut self, node: Option<&Node>, default: f64) -> Built<Id> {
+    pub fn term_or(&mut self, node: Option<&Expr>, default: f64) -> Built<Id> {
         match node {
             Some(node) => self.term(node),
             None => Ok(self.graph.constant(default)),
@@ -144,8 +145,38 @@ impl<'a> Scope<'a> {
         self.graph.value(id).is_none() && self.graph.variables(&[id]).into_iter().any(|var| !self.is_supplied(var))
     }
 
+    /// The term with what differs between a group's runs as it is in the first, and noted as [`Notes::pinned`].
+    ///
+    /// [`Notes::pinned`]: super::Notes::pinned
+    pub fn pin(&mut self, id: Id) -> Id {
+        if self.graph.value(id).is_some() {
+            return id;
+        }
+        let (read, mut firsts) = (self.graph.variables(&[id]), Vec::new());
+        for (name, (var, binding)) in self.supplied.iter().filter(|(_, (var, _))| read.contains(var)) {
+            if let Binding::PerRun(values) = binding {
+                self.setting.notes.borrow_mut().pinned.insert(name.clone());
+                firsts.push((*var, self.graph.constant(values[0])));
+            }
+        }
+        self.graph.substitute(&[id], &firsts)[0]
+    }
+
+    /// Why a term that reads a value still to be filled in cannot be one number now.
+    pub fn not_known_yet(&self, id: Id, node: &Origin) -> Halt {
+        let read = self.graph.variables(&[id]);
+        let name = self.supplied.iter().find(|(_, (var, _))| read.contains(var)).map_or("", |(name, _)| name);
+        let shown = name.split_once(':').map_or(name, |(_, parameter)| parameter);
+        let problem = node.error(format!("this has to be fixed, but `{shown}` is being estimated or observed"));
+        match name.split_once('.').is_some_and(|(prefix, _)| self.world.baselines.contains_key(prefix)) {
+            true => Halt::NeedsBaseline(node.error(format!("`{name}` is not known here"))),
+            false => problem.help("use fixed parameters here").into(),
+        }
+    }
+
     /// The one number that `node` compiled to.
-    pub fn fixed(&self, id: Id, node: &Node) -> Built<f64> {
+    pub fn fixed(&mut self, id: Id, node: &Origin) -> Built<f64> {
+        let id = self.pin(id);
         match self.graph.value(id) {
             Some(value) if value.is_nan() => Err(node
                 .error("this is not a number")
@@ -155,59 +186,57 @@ impl<'a> Scope<'a> {
             None if self.changes_over_time(id) => {
                 Err(node.error("this must not change during a run").help("use numbers and constant parameters").into())
             }
-            None => Err(Halt::Varies),
+            None => Err(self.not_known_yet(id, node)),
         }
     }
 
-    pub fn constant_in(&mut self, node: &Node, indices: &Indices) -> Built<f64> {
+    pub fn constant_in(&mut self, node: &Expr, indices: &Indices) -> Built<f64> {
         let id = self.indexed(node, indices)?;
-        self.fixed(id, node)
+        self.fixed(id, node.origin())
     }
 
-    pub fn constant(&mut self, node: &Node) -> Built<f64> {
+    pub fn constant(&mut self, node: &Expr) -> Built<f64> {
         self.constant_in(node, &Indices::new())
     }
 
-    pub fn finite(&mut self, node: &Node) -> Built<f64> {
+    pub fn finite(&mut self, node: &Expr) -> Built<f64> {
         Ok(require(node, self.constant(node)?, f64::is_finite, "a finite number")?)
     }
 
-    pub fn finite_or(&mut self, node: Option<&Node>, default: f64) -> Built<f64> {
+    pub fn finite_or(&mut self, node: Option<&Expr>, default: f64) -> Built<f64> {
         node.map_or(Ok(default), |node| self.finite(node))
     }
 
-    pub fn positive(&mut self, node: &Node) -> Built<f64> {
+    pub fn positive(&mut self, node: &Expr) -> Built<f64> {
         Ok(require(node, self.finite(node)?, |value| value > 0.0, "a positive number")?)
     }
 
-    pub fn positive_or(&mut self, node: Option<&Node>, default: f64) -> Built<f64> {
+    pub fn positive_or(&mut self, node: Option<&Expr>, default: f64) -> Built<f64> {
         node.map_or(Ok(default), |node| self.positive(node))
     }
 
-    pub fn non_negative_or(&mut self, node: Option<&Node>, indices: &Indices, default: f64) -> Built<f64> {
+    pub fn non_negative_or(&mut self, node: Option<&Expr>, indices: &Indices, default: f64) -> Built<f64> {
         let Some(node) = node else { return Ok(default) };
         Ok(require(node, self.constant_in(node, indices)?, |value| value >= 0.0, "zero or more")?)
     }
 
-    pub fn whole_or(&mut self, node: Option<&Node>, range: std::ops::RangeInclusive<u64>, default: u64) -> Built<u64> {
+    pub fn whole_or(&mut self, node: Option<&Expr>, range: std::ops::RangeInclusive<u64>, default: u64) -> Built<u64> {
         let Some(node) = node else { return Ok(default) };
         Ok(node.as_whole(self.constant(node)?, *range.start(), *range.end())?)
     }
 
-    /// The value of a constant term in each of a group's runs.
-    pub fn per_run(&self, id: Id, node: &Node, runs: usize) -> Built<Vec<f64>> {
-        match self.fixed(id, node) {
-            Err(Halt::Varies) => {}
-            value => return Ok(vec![value?; runs]),
-        }
-        let value = |var: Var, run: usize| match self.supplied.values().find(|(own, _)| *own == var) {
-            Some((_, Binding::PerRun(values))) => Some(values[run]),
+    /// The value of a constant term in each of a group's runs. `known` has values for further variables.
+    pub fn per_run(&mut self, id: Id, node: &Origin, runs: usize, known: &[(Var, &[f64])]) -> Built<Vec<f64>> {
+        let own = self.supplied.values().filter_map(|(var, binding)| match binding {
+            Binding::PerRun(values) => Some((*var, &values[..])),
             _ => None,
-        };
-        if self.graph.variables(&[id]).into_iter().any(|var| value(var, 0).is_none()) {
-            return Err(Halt::Varies);
+        });
+        let values: IndexMap<Var, &[f64]> = own.chain(known.iter().copied()).collect();
+        let read = self.graph.variables(&[id]);
+        if read.is_empty() || read.iter().any(|var| !values.contains_key(var)) {
+            return Ok(vec![self.fixed(id, node)?; runs]);
         }
-        Ok((0..runs).map(|run| self.graph.evaluate(&[id], |var| value(var, run).unwrap_or(f64::NAN))[0]).collect())
+        Ok((0..runs).map(|run| self.graph.evaluate(&[id], |var| values[&var][run])[0]).collect())
     }
 
     /// The variable of a binding that is filled in after compiling.
@@ -217,24 +246,24 @@ impl<'a> Scope<'a> {
     }
 
     /// The scalars that a key such as `u` or `u[region]` stands for, each with its name and indices.
-    pub fn elements(&self, key: &str, kind: Kind, written: &Node) -> Checked<Vec<(Element, String, Indices)>> {
-        let all = self.symbols.expand(key, kind, &Indices::new(), &written.key)?.into_iter();
+    pub fn elements(&self, key: &str, kind: Kind, written: &impl Placed) -> Checked<Vec<(Element, String, Indices)>> {
+        let all = self.symbols.expand(key, kind, &Indices::new(), written.key())?.into_iter();
         Ok(all.filter_map(|(indices, element)| Some((element?, self.symbols.name(element?), indices))).collect())
     }
 
     /// The strata of a key that need not be one of the model's names, such as `cases[region]`.
-    pub fn strata_of(&self, key: &str, written: &Node) -> Checked<Vec<(String, Indices)>> {
+    pub fn strata_of(&self, key: &str, written: &impl Placed) -> Checked<Vec<(String, Indices)>> {
         let (strata, (name, texts)) = (&self.symbols.strata, split_key(key));
         let dimensions: Vec<usize> =
-            texts.iter().map(|text| strata.dimension_of(text, &written.key)).collect::<Checked<_>>()?;
+            texts.iter().map(|text| strata.dimension_of(text, written.key())).collect::<Checked<_>>()?;
         let named = |(indices, positions): (Indices, Option<Vec<usize>>)| {
             Some((strata.name(name, &dimensions, &positions?), indices))
         };
-        Ok(strata.expand(&texts, &dimensions, &Indices::new(), &written.key)?.into_iter().filter_map(named).collect())
+        Ok(strata.expand(&texts, &dimensions, &Indices::new(), written.key())?.into_iter().filter_map(named).collect())
     }
 
     /// Every combination of the dimensions that an expression uses as indices without summing over them.
-    pub fn free_indices(&self, node: &Node) -> Checked<Vec<Indices>> {
+    pub fn free_indices(&self, node: &Expr) -> Checked<Vec<Indices>> {
         let (ast, strata) = (node.ast()?, &self.symbols.strata);
         let mut free: IndexSet<&str> =
             ast.references().iter().flat_map(|name| &name.indices).map(String::as_str).collect();
@@ -246,7 +275,7 @@ impl<'a> Scope<'a> {
         let (texts, dimensions): (Vec<&str>, Vec<usize>) =
             free.into_iter().filter_map(|text| Some((text, strata.find(text)?))).unzip();
         Ok(strata
-            .expand(&texts, &dimensions, &Indices::new(), &node.origin)?
+            .expand(&texts, &dimensions, &Indices::new(), node.origin())?
             .into_iter()
             .map(|(indices, _)| indices)
             .collect())
@@ -275,8 +304,17 @@ impl<'a> Scope<'a> {
     }
 
     /// Where an element's value is written.
-    pub fn written(&self, element: Element) -> &Node {
-        self.symbols.definition(element).map_or(&self.world, |definition| &definition.node)
+    pub fn written(&self, element: Element) -> Origin {
+        match self.symbols.definition(element).map(|definition| (&definition.value, &definition.entry)) {
+            Some((Value::Formula(formula), _)) => formula.origin().clone(),
+            Some((_, entry)) => entry.written.origin().clone(),
+            None => self.world.origin().clone(),
+        }
+    }
+
+    /// The topmost expression for an element.
+    pub fn formula(&self, element: Element) -> Option<&Expr> {
+        if let Value::Formula(formula) = &self.symbols.definition(element)?.value { Some(formula) } else { None }
     }
 
     /// Hands a parameter to a controller, before anything reads it. Returns the variables of its present and
@@ -289,7 +327,7 @@ impl<'a> Scope<'a> {
     }
 }
 
-fn require(node: &Node, value: f64, holds: impl Fn(f64) -> bool, wanted: &str) -> Checked<f64> {
+fn require(node: &Expr, value: f64, holds: impl Fn(f64) -> bool, wanted: &str) -> Checked<f64> {
     if holds(value) {
         return Ok(value);
     }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use crate::error::{Checked, Diagnostic, Origin};
 use crate::limits;
-use crate::spec::Node;
+use crate::spec::language::ModelSpec;
+use crate::spec::{List, Placed, Text};
 
 pub struct Dimension {
     pub name: String,
@@ -44,11 +45,11 @@ pub struct Strata {
 }
 
 impl Strata {
-    pub fn read(model: &Node) -> Checked<Self> {
-        let read = |(name, node): (&str, &Node)| {
-            let labels: Vec<String> = match node.as_list() {
-                Some(labels) => labels.iter().map(|label| label.text().to_owned()).collect(),
-                None => (1..=node.whole(1, limits::STRATA as u64)?).map(|position| position.to_string()).collect(),
+    pub fn read(model: &ModelSpec) -> Checked<Self> {
+        let read = |(name, node): (&String, &List<Text, true>)| {
+            let labels: Vec<String> = match node.is_single {
+                false => node.iter().map(|label| label.text().to_owned()).collect(),
+                true => (1..=node[0].whole(1, limits::STRATA as u64)?).map(|position| position.to_string()).collect(),
             };
             let distinct: indexmap::IndexSet<&String> = labels.iter().collect();
             if labels.is_empty()
@@ -58,9 +59,9 @@ impl Strata {
                 let problem = node.error(format!("`{name}` needs labels that differ and hold no brackets or commas"));
                 return Err(problem.help("write a list such as [child, adult], or a count"));
             }
-            Ok(Dimension { name: name.to_owned(), labels, origin: node.key.clone() })
+            Ok(Dimension { name: name.to_owned(), labels, origin: node.key().clone() })
         };
-        Ok(Strata { dimensions: model.entries_of("dimensions").map(read).collect::<Checked<_>>()? })
+        Ok(Strata { dimensions: model.dimensions.iter().map(read).collect::<Checked<_>>()? })
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {

@@ -9,7 +9,9 @@ use super::strata::{Indices, Strata, split_key, too_large};
 use crate::error::{Checked, Diagnostic, Diagnostics, Origin};
 use crate::expr::{self, Ast};
 use crate::limits;
-use crate::spec::Node;
+use crate::spec::language::{Parameter, Schedule, TableSpec, Values, World};
+use crate::spec::{Expr, Layers, Placed};
+use crate::warning::Code;
 
 /// Names that expressions or the result's tables already use.
 const RESERVED: [&str; 9] = ["t", "date", "run", "scenario", "sample", "status", "error", "baseline", "data"];
@@ -50,15 +52,33 @@ impl Family {
     }
 }
 
+pub enum Value {
+    Formula(Expr),
+    Steps(Schedule),
+    /// From a table.
+    Number(f64),
+}
+
+/// One line of a block that defines names.
+pub struct Entry {
+    /// The position of the block, and of the layer within it.
+    layer: [usize; 2],
+    key: String,
+    pub written: Parameter,
+    kind: Kind,
+    block: Block,
+    /// A later layer has the same key.
+    is_restated: bool,
+}
+
 /// What one layer says an element is.
 pub struct Definition {
-    pub node: Node,
-    /// The value, if it comes from a table.
-    pub number: Option<f64>,
+    pub entry: Arc<Entry>,
+    pub value: Value,
     pub indices: Indices,
     pub below: Option<Arc<Definition>>,
-    /// The model's own value, as opposed to an override.
-    pub is_default: bool,
+    /// How many elements its key stands for.
+    width: usize,
 }
 
 pub struct Symbols {
@@ -76,25 +96,43 @@ enum Block {
     Overrides,
 }
 
+/// Every definition, lowest first.
+fn entries(world: &World) -> Vec<Entry> {
+    fn all<T: Clone>(layers: &Layers<T>, convert: fn(T) -> Parameter) -> Vec<(usize, &str, Parameter)> {
+        layers.entries().map(|(layer, key, value)| (layer, key, convert(value.clone()))).collect()
+    }
+    let (own, formula) = (world.dynamics(), |formula| Parameter::Values(Values::One(formula)));
+    let blocks = [
+        (all(&own.model.states, Parameter::Values), Kind::State, Block::Declares),
+        (all(&own.model.parameters, |value| value), Kind::Parameter, Block::Declares),
+        (all(&own.model.define, formula), Kind::Define, Block::Declares),
+        (all(&own.parameters, |value| value), Kind::Parameter, Block::OverridesOrAdds),
+        (all(&own.initial, Parameter::Values), Kind::State, Block::Overrides),
+        (all(&world.metrics, formula), Kind::Metric, Block::Declares),
+    ];
+    let entries = blocks.into_iter().enumerate().flat_map(|(at, (entries, kind, block))| {
+        let last: IndexMap<&str, usize> = entries.iter().map(|&(layer, key, _)| (key, layer)).collect();
+        entries.into_iter().map(move |(layer, key, written)| Entry {
+            layer: [at, layer],
+            key: key.into(),
+            written,
+            kind,
+            block,
+            is_restated: last[key] > layer,
+        })
+    });
+    entries.collect()
+}
+
 impl Symbols {
-    pub fn read(setting: &Setting, world: &Node) -> Result<Self, Diagnostics> {
-        let model =
-            world.require("model").map_err(|problem| problem.help("add `model: sir`; `epiloop models` lists more"))?;
-        let mut symbols = Symbols { strata: Strata::read(model)?, families: IndexMap::new(), elements: Vec::new() };
+    pub fn read(setting: &Setting, world: &World) -> Result<Self, Diagnostics> {
+        let strata = Strata::read(&world.dynamics().model)?;
+        let mut symbols = Symbols { strata, families: IndexMap::new(), elements: Vec::new() };
         let mut problems = Diagnostics::default();
-        let blocks = [
-            (model, "states", Kind::State, Block::Declares),
-            (model, "parameters", Kind::Parameter, Block::Declares),
-            (model, "define", Kind::Define, Block::Declares),
-            (world, "parameters", Kind::Parameter, Block::OverridesOrAdds),
-            (world, "initial", Kind::State, Block::Overrides),
-            (world, "metrics", Kind::Metric, Block::Declares),
-        ];
-        for (owner, name, kind, block) in blocks {
-            for (key, node) in owner.entries_of(name) {
-                problems.keep(symbols.define(setting, key, node, kind, block));
-            }
+        for entry in entries(world) {
+            problems.keep(symbols.define(setting, Arc::new(entry)));
         }
+
         problems.extend(symbols.clashes(world));
         if problems.is_empty() {
             for element in (0..symbols.elements.len())
@@ -109,15 +147,13 @@ impl Symbols {
         problems.or(symbols)
     }
 
-    fn clashes(&self, world: &Node) -> Diagnostics {
+    fn clashes(&self, world: &World) -> Diagnostics {
         let mut problems = Diagnostics::default();
         let dimensions =
             self.strata.dimensions.iter().map(|dimension| (dimension.name.as_str(), &dimension.origin, "dimension"));
-        let baselines = world.entries_of("baselines").map(|(name, node)| (name, &node.key, "baseline"));
-        let stages = world
-            .items_of("fit")
-            .iter()
-            .map(|stage| stage.get("name").map_or(("fit", &stage.origin), |name| (name.text(), &name.origin)));
+        let baselines = world.baselines.iter().map(|(name, own)| (name.as_str(), own.key(), "baseline"));
+        let stages =
+            world.fit.iter().map(|stage| (stage.name(), stage.name.as_ref().map_or(stage.origin(), Placed::origin)));
         let mut seen: IndexMap<&str, (&Origin, &str)> = IndexMap::new();
         for (name, origin, noun) in
             dimensions.chain(baselines).chain(stages.map(|(name, origin)| (name, origin, "fit stage")))
@@ -154,11 +190,12 @@ impl Symbols {
         Ok(())
     }
 
-    fn define(&mut self, setting: &Setting, key: &str, node: &Node, kind: Kind, block: Block) -> Checked<()> {
+    fn define(&mut self, setting: &Setting, entry: Arc<Entry>) -> Checked<()> {
+        let Entry { ref key, written: ref node, kind, block, .. } = *entry;
         let (name, texts) = split_key(key);
         match self.families.get(name) {
             Some(family) if family.kind != kind => {
-                let problem = node.key.error(format!(
+                let problem = node.key().error(format!(
                     "`{name}` is a {}, and cannot also be a {}",
                     family.kind.noun(),
                     kind.noun()
@@ -169,46 +206,61 @@ impl Symbols {
                     _ => "rename one",
                 }));
             }
-            None if block == Block::Overrides => return Err(self.unknown(name, kind, &node.key)),
-            None => self.declare(name, &texts, &node.key, kind)?,
+            None if block == Block::Overrides => return Err(self.unknown(name, kind, node.key())),
+            None => self.declare(name, &texts, node.key(), kind)?,
             Some(_) => {}
         }
-        let targets = self.expand(key, kind, &Indices::new(), &node.key)?;
-        let mut layers: Vec<&Node> = std::iter::successors(Some(node), |node| node.below.as_deref())
-            .take_while(|node| !node.is_null())
-            .collect();
-        // Only a layer that names itself, or has steps, can reach the one below.
-        let reaches_below = |node: &&Node| node.as_text().is_none_or(|text| text.contains(name));
-        layers.truncate(layers.iter().take_while(|node| reaches_below(node)).count() + 1);
-        for layer in layers.into_iter().rev() {
-            let table = layer.get("file").map(|file| self.table(setting, layer, file, &targets)).transpose()?;
-            for (at, (indices, element)) in targets.iter().enumerate() {
-                let Some(Element(element)) = *element else { continue };
-                let slot = &mut self.elements[element].1;
-                let node = pick(&self.strata, layer, indices)?.clone();
-                let (number, is_default) = (table.as_ref().map(|values| values[at]), block == Block::Declares);
-                *slot = Some(Arc::new(Definition {
-                    node,
-                    number,
-                    indices: indices.clone(),
-                    below: slot.take(),
-                    is_default,
-                }));
-            }
+        let targets = self.expand(key, kind, &Indices::new(), node.key())?;
+        let table = if let Parameter::Table(table) = node { self.table(setting, table, &targets)? } else { Vec::new() };
+        let width = targets.len();
+        for (at, (indices, element)) in targets.into_iter().enumerate() {
+            let Some(element) = element.filter(|&element| !self.keeps_own_value(setting, element, &entry, width))
+            else {
+                continue;
+            };
+            let value = match node {
+                Parameter::Values(values) => Value::Formula(pick(&self.strata, values, &indices)?.clone()),
+                Parameter::Steps(schedule) => Value::Steps(schedule.clone()),
+                Parameter::Table(_) => Value::Number(table[at]),
+            };
+            let top = &mut self.elements[element.0].1;
+            *top = Some(Arc::new(Definition { entry: entry.clone(), value, indices, below: top.take(), width }));
         }
         Ok(())
     }
 
-    fn table(
-        &self,
-        setting: &Setting,
-        layer: &Node,
-        file: &Node,
-        targets: &[(Indices, Option<Element>)],
-    ) -> Checked<Vec<f64>> {
+    /// Whether a stratum that was set on its own outlasts a plain value for more strata. It does if that value only
+    /// takes the place of a key that the stratum was an exception to. The order is in doubt both then and when one
+    /// mapping has the exception first.
+    fn keeps_own_value(&self, setting: &Setting, element: Element, new: &Entry, width: usize) -> bool {
+        let is_exception = |own: &&Arc<Definition>| own.width < width && own.entry.layer[0] == new.layer[0];
+        let Some(own) = self.definition(element).filter(is_exception) else { return false };
+        if new.written.reads_below(&new.key) {
+            return false;
+        }
+
+        let mut lower = std::iter::successors(own.below.as_ref(), |layer| layer.below.as_ref());
+        let is_kept = lower.any(|layer| layer.entry.layer[0] == new.layer[0] && layer.entry.key == new.key);
+        let (key, name) = (&new.key, &own.entry.key);
+        let problem = |message: String| own.entry.written.key().error(message).related(new.written.key());
+        if is_kept && !own.entry.is_restated {
+            let help =
+                format!("to change it too, add `{name}: null` beside the later value; to keep it, repeat it there");
+            setting.warn(
+                Code::StratumOrder,
+                problem(format!("`{name}` keeps its own value when `{key}` is changed")).help(help),
+            );
+        } else if !is_kept && own.entry.layer == new.layer {
+            let problem = problem(format!("`{name}` has no effect, because `{key}` comes after it"));
+            setting.warn(Code::StratumOrder, problem.help("put the key for all strata first"));
+        }
+        is_kept
+    }
+
+    fn table(&self, setting: &Setting, table: &TableSpec, targets: &[(Indices, Option<Element>)]) -> Checked<Vec<f64>> {
         let labels: Vec<&[String]> =
             targets[0].0.iter().map(|index| &self.strata.dimensions[index.dimension].labels[..]).collect();
-        setting.tables.matrix(setting.files, file)?.values(layer, &labels)
+        setting.shared.tables.matrix(setting.shared.files, &table.file)?.values(table, &labels)
     }
 
     fn unknown(&self, name: &str, kind: Kind, origin: &Origin) -> Diagnostic {
@@ -311,12 +363,12 @@ fn check_name(name: &str, origin: &Origin) -> Checked<()> {
 }
 
 /// The entry of nested lists that the indices point at.
-fn pick<'a>(strata: &Strata, mut node: &'a Node, indices: &Indices) -> Checked<&'a Node> {
+fn pick<'a>(strata: &Strata, mut node: &'a Values, indices: &Indices) -> Checked<&'a Expr> {
     for (depth, index) in indices.iter().enumerate() {
         let dimension = &strata.dimensions[index.dimension];
-        match node.as_list() {
-            None if depth == 0 => break,
-            Some(items) if items.len() == dimension.labels.len() => node = &items[index.position],
+        match node {
+            Values::One(_) if depth == 0 => break,
+            Values::Each(items) if items.len() == dimension.labels.len() => node = &items[index.position],
             _ => {
                 let message =
                     format!("expected {} values, one for each stratum of `{}`", dimension.labels.len(), dimension.name);
@@ -326,10 +378,10 @@ fn pick<'a>(strata: &Strata, mut node: &'a Node, indices: &Indices) -> Checked<&
             }
         }
     }
-    match node.as_list() {
-        Some(_) => Err(node
+    match node {
+        Values::Each(_) => Err(node
             .error("expected one value, found a list")
             .help("to try several values use `sweep`; for strata, index the key")),
-        None => Ok(node),
+        Values::One(formula) => Ok(formula),
     }
 }

@@ -3,8 +3,10 @@
 use super::strata::Indices;
 use super::symbols::{Element, Kind};
 use super::{Built, Halt, Scope};
+use crate::error::Origin;
 use crate::expr::{Assignments, Graph, Id, Op, Var};
-use crate::spec::Node;
+use crate::spec::language::EventSpec;
+use crate::spec::{Expr, Placed};
 
 #[derive(Clone, Debug)]
 pub struct State {
@@ -24,12 +26,15 @@ pub struct Flow {
     pub from: Option<usize>,
     pub to: Option<usize>,
     pub rate: Id,
+    /// The key, which all its strata share.
+    pub origin: Origin,
 }
 
 #[derive(Clone, Debug)]
 pub struct Event {
     pub at: f64,
     pub set: Assignments,
+    pub origin: Origin,
 }
 
 #[derive(Clone, Debug)]
@@ -43,11 +48,10 @@ pub struct System {
 impl System {
     /// The system that starts at the scope's earliest time.
     pub fn compile(scope: &mut Scope) -> Built<Self> {
-        let world = scope.world.clone();
-        let model = world.require("model")?;
+        let (model, events) = (&scope.world.dynamics().model, &scope.world.dynamics().events);
         if scope.states.is_empty() {
             return Err(model
-                .key
+                .key()
                 .error("the model has no states")
                 .help("list them under `states`, or name a built-in with `extends`")
                 .into());
@@ -55,9 +59,9 @@ impl System {
         let elements = scope.states.clone();
         let initial =
             scope.at(scope.earliest, |scope| Halt::gather(elements.keys().map(|&element| scope.resolve(element))));
-        let flows = Halt::gather(model.entries_of("flows").map(|(key, node)| flows(scope, key, node)));
-        let drifts = Halt::gather(model.entries_of("derivatives").map(|(key, node)| per_state(scope, key, node)));
-        let events = Halt::gather(world.items_of("events").iter().map(|node| event(scope, node)));
+        let flows = Halt::gather(model.flows.iter().map(|(key, node)| flows(scope, key, node)));
+        let drifts = Halt::gather(model.derivatives.iter().map(|(key, node)| per_state(scope, key, node)));
+        let events = Halt::gather(events.iter().map(|node| event(scope, node)));
         Halt::report_together([
             initial.as_ref().err(),
             flows.as_ref().err(),
@@ -166,10 +170,12 @@ fn position(scope: &Scope, element: Element) -> usize {
     scope.states.get_index_of(&element).unwrap_or_default()
 }
 
-fn flows(scope: &mut Scope, key: &str, node: &Node) -> Built<Vec<Flow>> {
+fn flows(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<Flow>> {
     let sides = key.split_once("->").map(|(from, to)| (from.trim(), to.trim()));
     let malformed = || {
-        node.key.error(format!("`{key}` is not a flow")).help("write `S -> I`, `-> S` for births or `I ->` for removal")
+        node.key()
+            .error(format!("`{key}` is not a flow"))
+            .help("write `S -> I`, `-> S` for births or `I ->` for removal")
     };
     let (from, to) = sides.filter(|(from, to)| from != to).ok_or_else(malformed)?;
     let symbols = scope.symbols.clone();
@@ -179,7 +185,7 @@ fn flows(scope: &mut Scope, key: &str, node: &Node) -> Built<Vec<Flow>> {
             return Ok(vec![(outer.clone(), None)]);
         }
         Ok(symbols
-            .expand(key, Kind::State, outer, &node.key)?
+            .expand(key, Kind::State, outer, node.key())?
             .into_iter()
             .filter(|(_, element)| element.is_some())
             .collect())
@@ -190,13 +196,13 @@ fn flows(scope: &mut Scope, key: &str, node: &Node) -> Built<Vec<Flow>> {
             let name = |element: Option<Element>| element.map(|element| scope.name(element)).unwrap_or_default();
             let name = format!("{} -> {}", name(from), name(to)).trim().to_owned();
             let [from, to] = [from, to].map(|element| element.map(|element| position(scope, element)));
-            flows.push(Flow { name, from, to, rate: scope.indexed(node, &indices)? });
+            flows.push(Flow { name, from, to, rate: scope.indexed(node, &indices)?, origin: node.key().clone() });
         }
     }
     Ok(flows)
 }
 
-fn per_state(scope: &mut Scope, key: &str, node: &Node) -> Built<Vec<(usize, Id)>> {
+fn per_state(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<(usize, Id)>> {
     let targets = scope.elements(key, Kind::State, node)?;
     targets
         .into_iter()
@@ -204,10 +210,10 @@ fn per_state(scope: &mut Scope, key: &str, node: &Node) -> Built<Vec<(usize, Id)
         .collect()
 }
 
-fn event(scope: &mut Scope, node: &Node) -> Built<Event> {
-    let changes = Halt::gather(node.require("set")?.entries().map(|(key, value)| per_state(scope, key, value)))?;
+fn event(scope: &mut Scope, node: &EventSpec) -> Built<Event> {
+    let changes = Halt::gather(node.set.iter().map(|(key, value)| per_state(scope, key, value)))?;
     // A later key overrides an earlier one that covers the same stratum.
     let set: indexmap::IndexMap<Var, Id> =
         changes.concat().into_iter().map(|(state, value)| (scope.states[state], value)).collect();
-    Ok(Event { at: scope.constant(node.require("at")?)?, set: set.into_iter().collect() })
+    Ok(Event { at: scope.constant(&node.at)?, origin: node.at.origin().clone(), set: set.into_iter().collect() })
 }

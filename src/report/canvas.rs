@@ -96,7 +96,7 @@ impl Canvas {
     pub fn text(&mut self, (x, y): Point, text: &str, lettering: Lettering) {
         for (row, line) in text.lines().enumerate() {
             let position = (x, y + 1.25 * lettering.size * row as f64);
-            self.shapes.push(Shape::Text(position, super::printable(line), lettering));
+            self.shapes.push(Shape::Text(position, crate::format::printable(line), lettering));
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod canvas;
 mod chart;
+mod draw;
 mod figures;
 mod font;
 mod layout;
@@ -10,33 +11,4 @@ mod raster;
 mod ruler;
 pub mod sheet;
 
-use rayon::prelude::*;
-
-pub use page::escaped;
-
-use crate::error::{Diagnostic, Error, Result};
-use crate::store::{Figure, REPORT, Results, write_bytes};
-
-/// One line of text without the characters that XML forbids or a terminal would obey.
-pub fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ")
-}
-
-/// Writes the page last, so that its presence says that the plots are whole.
-pub fn draw(results: &Results) -> Result<()> {
-    if results.manifest.kept_runs.is_some() {
-        let message = format!("{} is an accepted result, which is too thin to draw", results.path().display());
-        return Err(Diagnostic::new(message).help("`epiloop run` its spec for a full one").into());
-    }
-    let runs = results.table("runs")?;
-    let plot = |figure: &Figure| {
-        let canvas = layout::lay_out(&figures::chart(results, &runs, figure)?);
-        let failed = |cause: String| Error::Incomplete(format!("cannot draw {}: {cause}", figure.name));
-        let svg = canvas.svg().map_err(failed)?;
-        write_bytes(&results.path().join(figure.file("svg")), svg.as_bytes())?;
-        write_bytes(&results.path().join(figure.file("png")), &canvas.png().map_err(failed)?)?;
-        Ok(svg)
-    };
-    let plots: Vec<String> = results.manifest.presentation.figures.par_iter().map(plot).collect::<Result<_>>()?;
-    write_bytes(&results.path().join(REPORT), page::page(results, &runs, &plots)?.as_bytes())
-}
+pub use draw::draw;

@@ -2,16 +2,10 @@
 
 use super::sheet::{self, Digest, Sheet, Verdict};
 use crate::error::Result;
-use crate::store::{Results, Table};
+use crate::format::escaped;
+use crate::store::{Manifest, Notice, Results, Table};
 
 const MOST_ROWS: usize = 500;
-
-/// Text that stays text in HTML and XML, in elements and in attributes.
-pub fn escaped(text: &str) -> String {
-    let lines: Vec<String> = text.split('\n').map(super::printable).collect();
-    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
-    entities.into_iter().fold(lines.join("\n"), |text, (special, entity)| text.replace(special, entity))
-}
 
 fn element(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{}>", escaped(text), tag.split(' ').next().unwrap_or(tag))
@@ -54,6 +48,21 @@ fn claim(claim: &Verdict) -> String {
     format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &claim.says))
 }
 
+fn warning(manifest: &Manifest, notice: &Notice) -> String {
+    let is_allowed = manifest.presentation.allow.contains(&notice.code);
+    let badge = if is_allowed {
+        element(r#"span class="badge good""#, "allowed")
+    } else {
+        element(r#"span class="badge differs""#, "warning")
+    };
+    let places = notice.places.iter().map(|place| format!("{}:{}", place.excerpt.file, place.excerpt.line));
+    let run = notice.first_run.iter().filter(|run| !run.is_empty()).map(|run| format!("first in the run [{run}]"));
+    let facts: Vec<String> = [notice.code.clone()].into_iter().chain(places).chain(run).collect();
+    let details = [facts.join(" · "), notice.help.clone()].into_iter().filter(|text| !text.is_empty());
+    let details: String = details.map(|text| element(r#"p class="quiet""#, &text)).collect();
+    format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &notice.message))
+}
+
 /// `plots` are the figures as SVG.
 pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String> {
     let (manifest, digest) = (&results.manifest, Digest::new(results, runs, MOST_ROWS)?);
@@ -72,7 +81,7 @@ pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String>
         element("h1", manifest.title()),
         element("p", &sheet::tally(manifest.shape.runs, &manifest.tally)),
         facts.map(|fact| element(r#"p class="quiet""#, &fact)).collect(),
-        section("Warnings", manifest.tally.warnings.iter().map(|warning| element("p", warning)).collect()),
+        section("Warnings", manifest.tally.warnings.iter().map(|own| warning(manifest, own)).collect()),
         table(&digest.failures),
         section("Claims", digest.claims.iter().map(claim).collect()),
         section("Plots", figures.collect()),

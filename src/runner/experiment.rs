@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
-use super::{Options, Plan, Silent, run, with_threads};
+use super::progress::Silent;
+use super::run::{Options, run, with_threads};
 use crate::error::Result;
+use crate::plan::Plan;
 use crate::spec::{Files, Spec};
 use crate::store::{Folder, Results};
 
@@ -24,7 +26,7 @@ impl Experiment {
 
     /// The name of the result's folder.
     pub fn name(&self) -> &str {
-        &self.0.spec.name
+        self.0.name()
     }
 
     /// Runs on all cores into `RESULTS/NAME`, as `epiloop run` does: what is already stored there is not computed

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::Plan;
 use crate::error::{Diagnostic, IoContext, Result};
+use crate::plan::Plan;
 use crate::spec::{Contents, Files, Spec};
 use crate::store::{Staging, read_json, write_bytes, write_json};
 
@@ -23,9 +23,10 @@ fn copy(staging: &Staging, index: usize) -> PathBuf {
 }
 
 pub fn freeze(plan: &Plan, staging: &Staging) -> Result<()> {
-    let contents = plan.spec.files.contents();
+    let contents = plan.spec().files.contents();
     contents.values().enumerate().try_for_each(|(index, bytes)| write_bytes(&copy(staging, index), bytes))?;
-    let (key, spec, settings) = (plan.manifest.hashes.key.clone(), plan.spec.path.clone(), plan.spec.settings.clone());
+    let (key, spec, settings) =
+        (plan.manifest.hashes.key.clone(), plan.spec().path.clone(), plan.spec().settings.clone());
     write_json(&staging.note("frozen.json"), &Frozen { key, spec, settings, files: contents.into_keys().collect() })
 }
 

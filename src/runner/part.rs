@@ -4,13 +4,16 @@ use std::ops::Range;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::plan::Plan;
-use crate::control::Status;
 use crate::format;
-use crate::model::Halt;
-use crate::simulate::{Outcome, Run, Simulated, has_controller};
-use crate::spec::Node;
+use crate::plan::{Plan, notices};
+use crate::simulate::{Outcome, Run, Simulated};
+use crate::spec::Placed;
+use crate::spec::language::World;
 use crate::store::{self, Kind, Table, Tally};
+use crate::warning::{Code, Warnings};
+
+/// Fitted curves are stored for this many sweep points, and for the first of each later scenario.
+const CURVE_POINTS: usize = 256;
 
 pub struct Part {
     pub tables: Vec<(&'static str, Table)>,
@@ -24,6 +27,17 @@ struct Batch {
     runs: Vec<usize>,
     claims: Vec<usize>,
     outcome: Result<Outcome, String>,
+}
+
+/// The rows of one run, or of one of its baselines.
+struct Course<'a> {
+    run: usize,
+    baseline: &'a str,
+    columns: &'a [String],
+    /// Row after row.
+    values: &'a [f64],
+    times: Vec<f64>,
+    day_zero: Option<f64>,
 }
 
 /// One run of a batch.
@@ -49,16 +63,17 @@ impl Plan {
     pub(super) fn compute(&self, part: usize, on_runs: &(dyn Fn(usize) + Sync)) -> Part {
         let runs = self.manifest.shape.runs_in(part);
         let (mut variants, mut batches) = (IndexMap::<usize, Vec<usize>>::new(), Vec::new());
-        runs.clone().for_each(|run| variants.entry(self.grid.variant(run)).or_default().push(run));
+        runs.clone().for_each(|run| variants.entry(self.work.grid.variant(run)).or_default().push(run));
         for runs in variants.values() {
-            let point = self.grid.point(runs[0]);
-            match self.spec.world(point.scenario, &point.indices) {
-                Ok(world) => self.simulate_in_batches(&world, runs, &mut batches, on_runs),
-                Err(problem) => {
-                    batches.push(Batch { runs: runs.clone(), claims: Vec::new(), outcome: Err(problem.brief()) })
+            let point = self.work.grid.point(runs[0]);
+            match self.spec().world(point.scenario, &point.indices) {
+                Ok(world) => self.simulate(&world, self.work.batches(&world, runs), &mut batches, on_runs),
+                Err(problems) => {
+                    batches.push(Batch { runs: runs.clone(), claims: Vec::new(), outcome: Err(problems.brief()) })
                 }
             }
         }
+
         let mut entries: Vec<Entry> = batches
             .iter()
             .flat_map(|batch| batch.runs.iter().enumerate().map(move |(lane, &run)| Entry { run, batch, lane }))
@@ -76,53 +91,50 @@ impl Plan {
                 .flat_map(|outcome| &outcome.baselines)
                 .map(|(name, own)| (*entry, name.as_str(), own))
         });
-        let tables = vec![
-            ("trajectories", self.rows_table(main.collect(), &self.columns, false)),
+        let tables = [
+            ("trajectories", self.rows_table(main.collect(), &self.work.columns, false)),
             ("baselines", self.rows_table(baselines.collect(), &self.baseline_columns, true)),
             ("decisions", self.decisions_table(&entries)),
             ("fits", self.fits_table(&entries)),
             ("curves", self.curves_table(&entries)),
-            ("runs", runs),
         ];
-        Part { tables, tally: tally(&batches, &entries), failure }
+        let tally = self.tally(&entries, &runs);
+        Part { tables: tables.into_iter().chain([("runs", runs)]).collect(), tally, failure }
     }
 
-    /// Tries the runs together, then one sweep point at a time, and then each alone.
-    fn simulate_in_batches(
+    fn simulate(
         &self,
-        world: &Node,
-        runs: &[usize],
-        batches: &mut Vec<Batch>,
+        world: &World,
+        groups: Vec<Vec<usize>>,
+        done: &mut Vec<Batch>,
         on_runs: &(dyn Fn(usize) + Sync),
     ) {
-        let outcome =
-            if runs.len() > 1 && has_controller(world) { Err(Halt::Varies) } else { self.simulate(world, runs, false) };
-        if outcome.is_err() && runs.len() > 1 {
-            let point = |run: usize| run / self.grid.samples;
-            let several_points = point(runs[0]) != point(runs[runs.len() - 1]);
-            let smaller = runs.chunk_by(|&a, &b| several_points && point(a) == point(b));
-            return smaller.for_each(|runs| self.simulate_in_batches(world, runs, batches, on_runs));
+        for runs in groups {
+            match self.work.simulate(world, &runs) {
+                Err(_) if runs.len() > 1 => self.simulate(world, self.work.split(&runs), done, on_runs),
+                outcome => {
+                    on_runs(runs.len());
+                    let claims = self.work.claims_of(runs[0]).map(|(index, _)| index).collect();
+                    done.push(Batch { runs, claims, outcome: outcome.map_err(|halt| halt.to_string()) });
+                }
+            }
         }
-        on_runs(runs.len());
-        let claims = self.claims_of(runs[0]).map(|(index, _)| index).collect();
-        batches.push(Batch { runs: runs.to_vec(), claims, outcome: outcome.map_err(|halt| halt.to_string()) });
     }
 
     /// The columns that say which run is which.
     pub fn identities(&self, runs: Range<usize>) -> Table {
         let mut table = Table::default();
         table.add("run", Kind::Integer, runs.clone().map(|run| run as f64));
-        table.add_texts("scenario", runs.clone().map(|run| Some(&self.spec.scenarios[self.grid.scenario(run)].0)));
-        for (axis, swept) in self.spec.swept() {
+        table.add_texts("scenario", runs.clone().map(|run| Some(self.spec().scenario(self.work.grid.scenario(run)))));
+        for (axis, swept) in self.spec().swept() {
             match swept.is_numeric() {
-                true => table.add(&swept.key, Kind::Number, self.swept_numbers(axis, swept, runs.clone())),
-                false => {
-                    table.add_texts(&swept.key, runs.clone().map(|run| Some(swept.label(self.grid.index(run, axis)))))
-                }
+                true => table.add(&swept.key, Kind::Number, self.work.swept_numbers(axis, swept, runs.clone())),
+                false => table
+                    .add_texts(&swept.key, runs.clone().map(|run| Some(swept.label(self.work.grid.index(run, axis))))),
             }
         }
         if self.manifest.shape.samples.is_some() {
-            table.add("sample", Kind::Integer, runs.map(|run| (run % self.grid.samples) as f64));
+            table.add("sample", Kind::Integer, runs.map(|run| (run % self.work.grid.samples) as f64));
         }
         table
     }
@@ -147,7 +159,7 @@ impl Plan {
             };
             table.add(name, Kind::Number, entries.iter().map(|entry| value(entry).unwrap_or(f64::NAN)));
         }
-        for (index, planned) in self.claims.iter().enumerate() {
+        for (index, planned) in self.work.claims.iter().enumerate() {
             let value = |entry: &Entry| {
                 let (outcome, run) = entry.result().ok()?;
                 let value =
@@ -159,7 +171,7 @@ impl Plan {
             table.add(
                 &selected,
                 Kind::Flag,
-                entries.iter().map(|entry| planned.selection.contains(&self.grid, entry.run).into()),
+                entries.iter().map(|entry| planned.selection.contains(&self.work.grid, entry.run).into()),
             );
         }
         table
@@ -173,37 +185,23 @@ impl Plan {
     ) -> Table {
         let mut courses = Vec::new();
         for (entry, baseline, own) in simulated.into_iter().filter(|(.., own)| !own.columns.is_empty()) {
-            if let (Ok((outcome, _)), Ok(run)) = (entry.result(), &own.runs[entry.lane]) {
-                courses.push((
-                    entry.run,
-                    baseline,
-                    &own.columns,
-                    &run.trajectory,
-                    outcome.horizon.times(),
-                    outcome.horizon.day_zero,
-                ));
+            if let (Ok((Outcome { horizon, .. }, _)), Ok(run)) = (entry.result(), &own.runs[entry.lane]) {
+                let (run, values, times, day_zero) =
+                    (entry.run, &run.trajectory[..], horizon.times(), horizon.day_zero);
+                courses.push(Course { run, baseline, columns: &own.columns, values, times, day_zero });
             }
         }
+
+        let rows = courses.iter().flat_map(|course| course.times.iter().map(move |&t| (course, t)));
         let mut table = Table::default();
-        table.add(
-            "run",
-            Kind::Integer,
-            courses.iter().flat_map(|course| std::iter::repeat_n(course.0 as f64, course.4.len())),
-        );
+        table.add("run", Kind::Integer, rows.clone().map(|(course, _)| course.run as f64));
         if of_baselines {
-            table.add_texts(
-                "baseline",
-                courses.iter().flat_map(|course| std::iter::repeat_n(Some(course.1), course.4.len())),
-            );
+            table.add_texts("baseline", rows.clone().map(|(course, _)| Some(course.baseline)));
         }
-        store::add_times(
-            &mut table,
-            self.dated,
-            courses.iter().flat_map(|course| course.4.iter().map(|&t| (t, course.5))),
-        );
+        store::add_times(&mut table, self.dated, rows.map(|(course, t)| (t, course.day_zero)));
         for (usual, name) in columns.iter().enumerate() {
             let mut values = Vec::with_capacity(table.rows());
-            for (_, _, own, trajectory, times, _) in &courses {
+            for Course { columns: own, values: trajectory, times, .. } in &courses {
                 match own
                     .get(usual)
                     .filter(|own| *own == name)
@@ -221,26 +219,26 @@ impl Plan {
 
     fn decisions_table(&self, entries: &[Entry]) -> Table {
         let finished = entries.iter().filter_map(|entry| Some((entry.run, entry.result().ok()?)));
-        let rows: Vec<_> = finished
-            .flat_map(|(run, (outcome, own))| {
-                own.decisions.iter().map(move |(t, decision)| (run, *t, outcome, decision))
-            })
-            .collect();
+        let rows = finished.flat_map(|(run, (outcome, own))| {
+            own.decisions.iter().map(move |(t, decision)| (run, *t, outcome, decision))
+        });
+        let decisions = || rows.clone().map(|(.., decision)| decision);
         let mut table = Table::default();
-        table.add("run", Kind::Integer, rows.iter().map(|row| row.0 as f64));
-        store::add_times(&mut table, self.dated, rows.iter().map(|row| (row.1, row.2.horizon.day_zero)));
+        table.add("run", Kind::Integer, rows.clone().map(|(run, ..)| run as f64));
+        store::add_times(&mut table, self.dated, rows.clone().map(|(_, t, outcome, _)| (t, outcome.horizon.day_zero)));
         for name in &self.manifest.shape.inputs {
             let position = |outcome: &Outcome| outcome.main.inputs.iter().position(|input| input == name);
             table.add(
                 name,
                 Kind::Number,
-                rows.iter().map(|row| position(row.2).map_or(f64::NAN, |at| row.3.values[at])),
+                rows.clone()
+                    .map(|(_, _, outcome, decision)| position(outcome).map_or(f64::NAN, |at| decision.values[at])),
             );
         }
-        table.add("objective", Kind::Number, rows.iter().map(|row| row.3.objective));
-        table.add("violation", Kind::Number, rows.iter().map(|row| row.3.violation));
-        table.add_texts("status", rows.iter().map(|row| Some(row.3.status.name())));
-        table.add("nodes", Kind::Integer, rows.iter().map(|row| row.3.nodes as f64));
+        table.add("objective", Kind::Number, decisions().map(|decision| decision.objective));
+        table.add("violation", Kind::Number, decisions().map(|decision| decision.violation));
+        table.add_texts("status", decisions().map(|decision| Some(decision.status.name())));
+        table.add("nodes", Kind::Integer, decisions().map(|decision| decision.nodes as f64));
         table
     }
 
@@ -250,51 +248,77 @@ impl Plan {
             let refits = entry.result().into_iter().flat_map(|(_, run)| &run.refits);
             rows.extend(outcome.fitted.rows.iter().chain(refits).map(|row| (entry.run, outcome.horizon.day_zero, row)));
         }
-        store::fits_table(&rows, self.dated)
+
+        let fits = || rows.iter().map(|(.., fit)| fit);
+        let mut table = Table::default();
+        table.add("run", Kind::Integer, rows.iter().map(|&(run, ..)| run as f64));
+        table.add_texts("stage", fits().map(|fit| Some(&fit.stage)));
+        table.add("window", Kind::Integer, fits().map(|fit| fit.window as f64));
+        table.add_texts("parameter", fits().map(|fit| Some(&fit.parameter)));
+        table.add("estimate", Kind::Number, fits().map(|fit| fit.estimate));
+        table.add("std_error", Kind::Number, fits().map(|fit| fit.std_error));
+        table.add("at_bound", Kind::Flag, fits().map(|fit| fit.at_bound.into()));
+        table.add("objective", Kind::Number, fits().map(|fit| fit.objective));
+        store::add_times(&mut table, self.dated, rows.iter().map(|&(_, day_zero, fit)| (fit.t, day_zero)));
+        table
     }
 
     /// Samples share their fit, so only the first has curves.
     fn curves_table(&self, entries: &[Entry]) -> Table {
         let firsts = entries
             .iter()
-            .filter(|entry| entry.run % self.grid.samples == 0)
+            .filter(|entry| entry.run % self.work.grid.samples == 0)
             .filter_map(|entry| Some((entry.run, entry.outcome()?)));
         let firsts = firsts.filter(|(run, _)| {
-            run / self.grid.samples < super::CURVE_POINTS
-                || self.grid.point(*run).indices.iter().all(|&index| index == 0)
+            run / self.work.grid.samples < CURVE_POINTS
+                || self.work.grid.point(*run).indices.iter().all(|&index| index == 0)
         });
-        let rows: Vec<_> = firsts
-            .flat_map(|(run, outcome)| {
-                outcome.fitted.curves.iter().map(move |point| (run, outcome.horizon.day_zero, point))
-            })
-            .collect();
+        let rows =
+            firsts.flat_map(|(run, own)| own.fitted.curves.iter().map(move |point| (run, own.horizon.day_zero, point)));
+        let points = || rows.clone().map(|(.., point)| point);
         let mut table = Table::default();
-        table.add("run", Kind::Integer, rows.iter().map(|row| row.0 as f64));
-        table.add_texts("stage", rows.iter().map(|row| Some(&row.2.stage)));
-        table.add_texts("span", rows.iter().map(|row| row.2.span.as_ref()));
-        table.add_texts("series", rows.iter().map(|row| Some(&row.2.series)));
-        store::add_times(&mut table, self.dated, rows.iter().map(|row| (row.2.t, row.1)));
-        table.add("data", Kind::Number, rows.iter().map(|row| row.2.data));
-        table.add("model", Kind::Number, rows.iter().map(|row| row.2.model));
+        table.add("run", Kind::Integer, rows.clone().map(|(run, ..)| run as f64));
+        table.add_texts("stage", points().map(|point| Some(&point.stage)));
+        table.add_texts("span", points().map(|point| point.span.as_ref()));
+        table.add_texts("series", points().map(|point| Some(&point.series)));
+        store::add_times(&mut table, self.dated, rows.clone().map(|(_, day_zero, point)| (point.t, day_zero)));
+        table.add("data", Kind::Number, points().map(|point| point.data));
+        table.add("model", Kind::Number, points().map(|point| point.model));
         table
     }
-}
 
-fn tally(batches: &[Batch], entries: &[Entry]) -> Tally {
-    let mut tally =
-        Tally { failed_runs: entries.iter().filter(|entry| entry.result().is_err()).count(), ..Tally::default() };
-    let mut statuses = IndexMap::<&str, u64>::new();
-    let decisions = entries.iter().filter_map(|entry| entry.result().ok()).flat_map(|(_, run)| &run.decisions);
-    decisions.for_each(|(_, decision)| *statuses.entry(decision.status.name()).or_default() += 1);
-    tally.decisions = statuses.into_iter().map(|(status, count)| (status.to_owned(), count)).collect();
-    let warnings =
-        batches.iter().flat_map(|batch| &batch.outcome).flat_map(|outcome| &outcome.fitted.warnings).cloned().collect();
-    tally.add(Tally { warnings, ..Tally::default() });
-    let is_stuck = |run: &Run| {
-        !run.decisions.is_empty() && run.decisions.iter().all(|(_, decision)| decision.status == Status::Locked)
-    };
-    if entries.iter().filter_map(|entry| entry.result().ok()).any(|(_, run)| is_stuck(run)) {
-        tally.warnings.push("in some runs every decision is locked: the inputs' rules never allow a move".to_owned());
+    fn tally(&self, entries: &[Entry], runs: &Table) -> Tally {
+        let mut tally = Tally::default();
+        let mut statuses = IndexMap::<&str, u64>::new();
+        let decisions = entries.iter().filter_map(|entry| entry.result().ok()).flat_map(|(_, run)| &run.decisions);
+        decisions.for_each(|(_, decision)| *statuses.entry(decision.status.name()).or_default() += 1);
+        tally.decisions = statuses.into_iter().map(|(status, count)| (status.to_owned(), count)).collect();
+        tally.failed_runs = entries.iter().filter(|entry| entry.result().is_err()).count();
+
+        let mut seen = Warnings::default();
+        for (row, entry) in entries.iter().enumerate() {
+            let new = seen.extend(&self.warnings_of(*entry));
+            for notice in notices(self.spec(), &new) {
+                let label =
+                    if self.manifest.shape.runs > 1 { self.manifest.shape.label(runs, row) } else { String::new() };
+                tally.warnings.push(store::Notice { first_run: Some(label), ..notice });
+            }
+        }
+        tally
     }
-    tally
+
+    fn warnings_of(&self, entry: Entry) -> Warnings {
+        let of_batch = entry.outcome().filter(|_| entry.lane == 0).map(|outcome| outcome.notes.warnings.clone());
+        let mut warnings = of_batch.unwrap_or_default();
+        match (entry.result(), &self.spec().study.uncertainty) {
+            (Ok((_, run)), _) => _ = warnings.extend(&run.warnings),
+            (Err(_), Some(written)) if self.manifest.shape.sensitivity => {
+                let problem =
+                    written.key().error("the Sobol indices leave out samples with a failed run, and so are biased");
+                warnings.push(Code::SobolFailedRuns, problem.help("narrow the draws to where the model can be run"));
+            }
+            _ => {}
+        }
+        warnings
+    }
 }

@@ -1,6 +1,7 @@
 //! Splitting a result's parts among shards, and joining them again.
 
-use super::{Progress, publish};
+use super::progress::Progress;
+use super::publish::publish;
 use crate::error::{Diagnostic, Error, Result};
 use crate::format;
 use crate::random::Seed;

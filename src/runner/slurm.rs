@@ -8,8 +8,9 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use super::shards::{self, Unfinished};
-use super::{Plan, Progress, frozen};
+use super::{Progress, frozen};
 use crate::error::{Diagnostic, Error, IoContext, Result};
+use crate::plan::Plan;
 use crate::store::{Folder, Staging, read_json, write_json};
 
 /// Slurm's own default, for when the controller cannot be asked.
@@ -127,7 +128,7 @@ impl Submission {
         let (suffix, log) = if merge_after.is_some() { ("-merge", "merge-%j.log") } else { ("", "shards-%A_%a.log") };
         let mut arguments = vec![
             "--parsable".to_owned(),
-            format!("--job-name=epiloop-{}{suffix}", plan.spec.name),
+            format!("--job-name=epiloop-{}{suffix}", plan.name()),
             format!("--output={log}"),
         ];
         arguments.push(format!("--chdir={}", scripts.folder.0.join("slurm").display()));

@@ -5,6 +5,7 @@ use indexmap::{IndexMap, IndexSet};
 use crate::expr::Id;
 use crate::limits;
 use crate::model::{Built, Halt, Kind, Place, Scope};
+use crate::spec::Placed;
 
 /// Every state, defined name and parameter that this model can give, with a total for each that has strata.
 /// Compiling them all also checks those that nothing else reads.
@@ -55,15 +56,14 @@ impl Quantities {
 
     /// What `output` asks for. A parameter that varies in some other run is in `also`, so that no column has holes.
     pub fn stored(&self, scope: &Scope, also: &IndexSet<String>, in_baseline: bool) -> Built<IndexMap<String, Id>> {
-        let asked = scope.world.get("output").map_or(&[][..], |output| output.items_of("trajectories"));
-        let single = scope.world.get("output").and_then(|output| output.text_of("trajectories"));
+        let asked = scope.world.output.as_ref().and_then(|output| output.trajectories.as_ref());
+        let single = asked.filter(|asked| asked.is_single).map(|asked| asked[0].text());
         let mut stored = IndexMap::new();
-        if single == Some("all") || scope.world.get("output").is_none_or(|output| output.get("trajectories").is_none())
-        {
+        if single == Some("all") || asked.is_none() {
             let wanted = self.0.iter().filter(|(name, quantity)| quantity.stored_by_default || also.contains(*name));
             stored.extend(wanted.map(|(name, quantity)| (name.clone(), quantity.id)));
         } else if single != Some("none") {
-            for node in asked {
+            for node in asked.into_iter().flat_map(|asked| asked.iter()) {
                 let mut matching = self
                     .0
                     .iter()
@@ -80,8 +80,8 @@ impl Quantities {
         if stored.len() * scope.setting.horizon.rows() > limits::TRAJECTORY_VALUES {
             let problem = scope
                 .world
-                .require("horizon")?
-                .key
+                .horizon
+                .key()
                 .error(format!("a run would store more than {} values", limits::TRAJECTORY_VALUES));
             return Err(problem.help("raise `horizon.step`, or list what to keep under `output.trajectories`").into());
         }

@@ -3,7 +3,8 @@
 use crate::data::slack;
 use crate::expr::{Assignments, Ast, Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Halt, Kind, Place, Reducer, Reduction, Scope};
-use crate::spec::Node;
+use crate::spec::language::{Parameter, Values};
+use crate::spec::{Expr, Placed, family};
 
 #[derive(Clone, Debug)]
 pub struct Metric {
@@ -13,7 +14,7 @@ pub struct Metric {
 }
 
 /// A metric's or a claim's term, and whether it may be null.
-type Output = (Id, bool);
+pub type Output = (Id, bool);
 
 /// The reducers that can run together. One that reads another's result comes a pass later.
 struct Pass {
@@ -45,8 +46,12 @@ fn is_time(scope: &Scope, ast: &Ast, reach: usize) -> bool {
         },
         Ast::Name(reference) => {
             let name = reference.name.rsplit('.').next().unwrap_or_default();
-            let mut named = scope.world.entries_of("metrics").chain(scope.world.entries_of("parameters"));
-            let own = named.find(|(key, node)| key.split('[').next() == Some(name) && node.as_text().is_some());
+            let parameters = scope.world.dynamics().parameters.entries().filter_map(|(_, key, value)| match value {
+                Parameter::Values(Values::One(formula)) => Some((key, formula)),
+                _ => None,
+            });
+            let mut named = parameters.chain(scope.world.metrics.entries().map(|(_, key, formula)| (key, formula)));
+            let own = named.rfind(|(key, _)| family(key) == name);
             reach > 0 && own.and_then(|(_, node)| node.ast().ok()).is_some_and(|other| is_time(scope, other, reach - 1))
         }
         Ast::Chain(first, rest) => {
@@ -58,7 +63,7 @@ fn is_time(scope: &Scope, ast: &Ast, reach: usize) -> bool {
 }
 
 /// Refuses a metric that is not one number for the whole run. Returns whether it can be null.
-fn check(scope: &Scope, id: Id, node: &Node) -> Built<bool> {
+fn check(scope: &Scope, id: Id, node: &Expr) -> Built<bool> {
     let mut may_be_null = false;
     for var in scope.graph.variables(&[id]) {
         match scope.reducers.iter().find(|reducer| reducer.result == var) {
@@ -82,14 +87,14 @@ fn check(scope: &Scope, id: Id, node: &Node) -> Built<bool> {
 }
 
 /// The metrics that this model has, and the terms of those and of the claims.
-pub fn compile(scope: &mut Scope, claims: &[&Node], in_baseline: bool) -> Built<(Vec<Metric>, Vec<Output>)> {
+pub fn compile(scope: &mut Scope, claims: &[&Expr], in_baseline: bool) -> Built<(Vec<Metric>, Vec<Output>)> {
     let (mut named, mut terms) = (Vec::new(), Vec::new());
     for element in scope.of_kind(Kind::Metric) {
         match scope.resolve(element) {
             Err(Halt::NeedsBaseline(_)) if in_baseline => {}
             Err(halt) => terms.push(Err(halt)),
             Ok(id) => {
-                let node = scope.written(element);
+                let Some(node) = scope.formula(element) else { continue };
                 named.push(Metric { name: scope.name(element), is_time: is_time(scope, node.ast()?, 4) });
                 terms.push(check(scope, id, node).map(|may_be_null| (id, may_be_null)));
             }

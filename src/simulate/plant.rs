@@ -5,7 +5,7 @@ use std::ops::Range;
 use indexmap::IndexSet;
 
 use super::columns::Quantities;
-use super::metrics::{self, Metric, Metrics};
+use super::metrics::{self, Metric, Metrics, Output};
 use super::sensor::Sensor;
 use crate::control::{Control, Decision, Drive};
 use crate::data::slack;
@@ -15,7 +15,8 @@ use crate::format;
 use crate::integrate::{Fault, Integrator, March, Method};
 use crate::model::{Built, Halt, Scope, System};
 use crate::random::Seed;
-use crate::spec::Node;
+use crate::spec::Expr;
+use crate::warning::Warnings;
 
 /// Values that the lanes may hold for metrics that need a second pass.
 const REPLAY_BUDGET: usize = 1 << 24;
@@ -28,6 +29,7 @@ pub struct Run {
     pub trajectory: Vec<f64>,
     pub decisions: Vec<(f64, Decision)>,
     pub refits: Vec<FitRow>,
+    pub warnings: Warnings,
 }
 
 /// What one world gave for a group of runs.
@@ -41,11 +43,10 @@ pub struct Simulated {
 
 pub struct Request<'a> {
     pub seeds: &'a [Seed],
-    pub claims: &'a [&'a Node],
+    pub claims: &'a [&'a Expr],
     pub columns: &'a IndexSet<String>,
     pub in_baseline: bool,
     pub deterministic: bool,
-    pub rehearsal: bool,
 }
 
 struct Loop {
@@ -67,67 +68,76 @@ struct Plant<'a> {
     closed: Option<Loop>,
 }
 
-/// Compiles the world in `scope` and simulates each run. With a controller there is one run.
-pub fn simulate(mut scope: Scope, control: Option<Control>, request: &Request) -> Built<Simulated> {
-    let horizon = scope.setting.horizon;
-    let always = |control: &Control| control.timing.start <= horizon.start && control.timing.until >= horizon.end;
-    let drive = control.as_ref().map(|control| Drive::new(&mut scope, &control.inputs, always(control))).transpose()?;
-    let system = System::compile(&mut scope);
-    let method = Method::of(&mut scope, horizon.end - horizon.start);
-    let compiled = metrics::compile(&mut scope, request.claims, request.in_baseline);
-    let quantities = Quantities::compile(&mut scope);
-    Halt::report_together([
-        system.as_ref().err(),
-        method.as_ref().err(),
-        compiled.as_ref().err(),
-        quantities.as_ref().err(),
-    ])?;
-    let (system, quantities, (named, terms)) = (system?, quantities?, compiled?);
-    let method = if request.deterministic { method?.deterministic() } else { method? };
-    let stored = quantities.stored(&scope, request.columns, request.in_baseline)?;
-    let mut integrator = Integrator::new(&mut scope, &system, method, true)?;
-    let closed = control.zip(drive).map(|(control, drive)| {
-        Ok::<_, Halt>(Loop {
-            sensor: Sensor::new(&mut scope, &mut integrator.builder, &control, request.seeds[0])?,
-            control,
-            drive,
-        })
-    });
-    let closed = closed.transpose()?;
-    let inputs = closed.iter().flat_map(|closed| &closed.control.inputs).map(|input| input.name.clone()).collect();
-    let mut simulated =
-        Simulated { metrics: named.clone(), columns: stored.keys().cloned().collect(), inputs, runs: Vec::new() };
-    if request.rehearsal {
-        return Ok(simulated);
+/// A world whose every expression has been checked. Its tapes are written only if it runs.
+pub struct Compiled<'a> {
+    /// Its names, without runs.
+    pub outline: Simulated,
+    scope: Scope<'a>,
+    seeds: &'a [Seed],
+    system: System,
+    quantities: Quantities,
+    stored: Vec<Id>,
+    outputs: Vec<Output>,
+    integrator: Integrator,
+    stochastic: bool,
+    closed: Option<Loop>,
+}
+
+impl<'a> Compiled<'a> {
+    pub fn new(mut scope: Scope<'a>, control: Option<Control>, request: &Request<'a>) -> Built<Self> {
+        let horizon = scope.setting.horizon;
+        let always = |control: &Control| control.timing.start <= horizon.start && control.timing.until >= horizon.end;
+        let drive = control.as_ref().map(|own| Drive::new(&mut scope, &own.inputs, always(own))).transpose()?;
+
+        let system = System::compile(&mut scope);
+        let method = Method::of(&mut scope, horizon.end - horizon.start);
+        let metrics = metrics::compile(&mut scope, request.claims, request.in_baseline);
+        let quantities = Quantities::compile(&mut scope);
+        Halt::report_together([
+            system.as_ref().err(),
+            method.as_ref().err(),
+            metrics.as_ref().err(),
+            quantities.as_ref().err(),
+        ])?;
+        let (system, quantities, (metrics, outputs)) = (system?, quantities?, metrics?);
+        let method = if request.deterministic { method?.deterministic() } else { method? };
+        let (columns, stored) = quantities.stored(&scope, request.columns, request.in_baseline)?.into_iter().unzip();
+
+        let mut integrator = Integrator::new(&mut scope, &system, method, horizon.end, true)?;
+        let close = |(control, drive): (Control, Drive)| {
+            let sensor = Sensor::new(&mut scope, &mut integrator.builder, &control, request.seeds[0])?;
+            Ok::<_, Halt>(Loop { control, drive, sensor })
+        };
+        let closed = control.zip(drive).map(close).transpose()?;
+
+        let inputs = closed.iter().flat_map(|closed| &closed.control.inputs).map(|input| input.name.clone()).collect();
+        let outline = Simulated { metrics, columns, inputs, runs: Vec::new() };
+        let (seeds, stochastic) = (request.seeds, matches!(method, Method::Stochastic(_)));
+        Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, stochastic, closed })
     }
-    let metrics = Metrics::new(&mut scope, &mut integrator.builder, named, terms);
-    let mut copies = Vec::new();
-    let mut output = |id: Id| match scope.graph.term(id) {
-        Term::Var(var) if var != scope.time => var,
-        _ => copies.push_mut((scope.graph.variable(), id)).0,
-    };
-    let outputs = stored.values().map(|&id| output(id)).collect();
-    let record = integrator.builder.routine(copies);
-    let replayed = horizon.rows() * metrics.replayed.len();
-    let width = if replayed * LANES > REPLAY_BUDGET { 1 } else { request.seeds.len().min(LANES) };
-    let march = March::new(integrator, &scope, width);
-    let stochastic = matches!(method, Method::Stochastic(_));
-    let mut plant = Plant {
-        scope,
-        system,
-        quantities,
-        march,
-        metrics,
-        record,
-        outputs,
-        times: horizon.times(),
-        stochastic,
-        closed,
-    };
-    for first in (0..request.seeds.len()).step_by(width) {
-        simulated.runs.extend(plant.run(first..request.seeds.len().min(first + width), request.seeds));
+
+    pub fn run(self) -> Simulated {
+        let Compiled { mut outline, mut scope, seeds, system, quantities, mut integrator, stochastic, closed, .. } =
+            self;
+        let metrics = Metrics::new(&mut scope, &mut integrator.builder, outline.metrics.clone(), self.outputs);
+        let mut copies = Vec::new();
+        let output = |id: Id| match scope.graph.term(id) {
+            Term::Var(var) if var != scope.time => var,
+            _ => copies.push_mut((scope.graph.variable(), id)).0,
+        };
+        let outputs = self.stored.into_iter().map(output).collect();
+        let record = integrator.builder.routine(copies);
+
+        let times = scope.setting.horizon.times();
+        let width =
+            if times.len() * metrics.replayed.len() * LANES > REPLAY_BUDGET { 1 } else { seeds.len().min(LANES) };
+        let march = March::new(integrator, &scope, width);
+        let mut plant = Plant { scope, system, quantities, march, metrics, record, outputs, times, stochastic, closed };
+        for first in (0..seeds.len()).step_by(width) {
+            outline.runs.extend(plant.run(first..seeds.len().min(first + width), seeds));
+        }
+        outline
     }
-    Ok(simulated)
 }
 
 impl Plant<'_> {
@@ -144,7 +154,7 @@ impl Plant<'_> {
         let sound: Vec<bool> = (0..runs.len()).map(|lane| self.march.is_sound(lane)).collect();
         self.metrics.close(&mut self.march.machine);
         if let Some(closed) = self.closed.take() {
-            results[0].refits = closed.control.refits();
+            (results[0].refits, results[0].warnings) = closed.control.finish();
         }
         let finished =
             |(lane, run): (usize, Run)| Ok(Run { values: self.metrics.values(&self.march.machine, lane)?, ..run });

@@ -6,6 +6,7 @@ use crate::control::Control;
 use crate::expr::{Machine, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Kind, Scope};
 use crate::random::{self, Seed};
+use crate::spec::Placed;
 
 struct Channel {
     var: Var,
@@ -33,7 +34,7 @@ impl Sensor {
         for measurement in &control.measurements {
             let (var, noise) = (
                 scope.graph.variable(),
-                scope.non_negative_or(measurement.node.get("noise"), &measurement.indices, 0.0)?,
+                scope.non_negative_or(measurement.node.noise.as_ref(), &measurement.indices, 0.0)?,
             );
             reads.push((var, measurement.term(scope)?));
             channels.push(channel(var, measurement.delay, noise, &measurement.name));
@@ -45,9 +46,10 @@ impl Sensor {
                 let missing = || {
                     scope
                         .world
-                        .get("plant")
-                        .unwrap_or(&scope.world)
-                        .key
+                        .setup
+                        .plant
+                        .as_ref()
+                        .map_or(scope.world.key(), |plant| plant.key())
                         .error(format!("the plant has no state `{name}` for the controller to read"))
                 };
                 let var =

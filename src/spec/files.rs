@@ -1,6 +1,5 @@
 //! Where a spec's files come from. Each is read once, so an edit during a run cannot reach it.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -8,8 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use include_dir::{Dir, include_dir};
 use indexmap::IndexMap;
 
-use super::Node;
-use crate::error::{Checked, Diagnostic};
+use super::scalar::{File, Placed};
+use crate::error::{Checked, Diagnostic, Origin};
 
 static MODELS: Dir = include_dir!("$CARGO_MANIFEST_DIR/src/model/library");
 
@@ -25,8 +24,6 @@ pub struct Files {
     /// If set, these files stand in for the disk.
     snapshot: Option<Contents>,
     read: Mutex<Contents>,
-    /// The files among those that are tables, not specs.
-    tables: Mutex<Contents>,
 }
 
 impl Files {
@@ -40,27 +37,19 @@ impl Files {
         self.read.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// The tables read so far.
-    pub fn data(&self) -> Contents {
-        self.tables.lock().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    /// Reads the table that a scalar names.
-    pub fn read_table(&self, file: &Node, limit: u64) -> Checked<Arc<[u8]>> {
-        let bytes = self.read(&path_of(file), limit, Some(file))?;
-        self.tables.lock().unwrap_or_else(PoisonError::into_inner).insert(path_of(file), bytes.clone());
-        Ok(bytes)
+    pub fn read_table(&self, file: &File, limit: u64) -> Checked<Arc<[u8]>> {
+        self.read(&file.path(), limit, Some(file.origin()))
     }
 
     /// `named_at` is the place that asks for the file.
-    pub fn read(&self, path: &Path, limit: u64, named_at: Option<&Node>) -> Checked<Arc<[u8]>> {
+    pub fn read(&self, path: &Path, limit: u64, named_at: Option<&Origin>) -> Checked<Arc<[u8]>> {
         let mut read = self.read.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(bytes) = read.get(path) {
+        if let Some(bytes) = read.get(path).filter(|bytes| bytes.len() as u64 <= limit) {
             return Ok(bytes.clone());
         }
         let fail = |cause: String| {
             let message = format!("cannot read {}: {cause}", tidy(path).display());
-            named_at.map_or_else(|| Diagnostic::new(&message), |node| node.error(&message))
+            named_at.map_or_else(|| Diagnostic::new(&message), |place| place.error(&message))
         };
         let bytes = match &self.snapshot {
             Some(snapshot) => snapshot.get(&tidy(path)).cloned().ok_or(std::io::ErrorKind::NotFound.into()),
@@ -78,7 +67,7 @@ impl Files {
 }
 
 fn read_at_most(path: &Path, limit: u64) -> std::io::Result<Arc<[u8]>> {
-    let file = File::open(path)?;
+    let file = std::fs::File::open(path)?;
     let mut bytes = Vec::new();
     // A pipe or a device has no length, so the read is capped as well.
     if file.metadata()?.len() > limit || file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
@@ -87,9 +76,27 @@ fn read_at_most(path: &Path, limit: u64) -> std::io::Result<Arc<[u8]>> {
     Ok(bytes.into())
 }
 
-/// The file that a scalar names.
-pub fn path_of(node: &Node) -> PathBuf {
-    node.origin.source.folder.join(node.text())
+/// A path that leads from `folder` to `path`.
+pub fn relative_to(path: &Path, folder: &Path) -> PathBuf {
+    let short = match path.strip_prefix(folder) {
+        Ok(within) => tidy(within),
+        Err(_) if path.is_absolute() => path.to_owned(),
+        Err(_) => {
+            let [path, folder] = [path, folder].map(|own| tidy(&std::path::absolute(own).unwrap_or_default()));
+            let shared = path.components().zip(folder.components()).take_while(|(a, b)| a == b).count();
+            folder
+                .components()
+                .skip(shared)
+                .map(|_| Component::ParentDir)
+                .chain(path.components().skip(shared))
+                .collect()
+        }
+    };
+    // `..` after a link leads elsewhere than its spelling says.
+    match path.canonicalize() {
+        Ok(real) if folder.join(&short).canonicalize().ok().as_ref() != Some(&real) => real,
+        _ => short,
+    }
 }
 
 /// The path without `.` and `folder/..`.

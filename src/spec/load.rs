@@ -1,13 +1,16 @@
 //! Reads a spec's files: what it extends, and the models that it names.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::files::{Files, built_in_models, decode, path_of, tidy};
-use super::node::{Node, Value};
+use super::files::{Files, built_in_models, decode, tidy};
+use super::language::SPEC;
+use super::node::{Entries, Node, canonical_key};
 use super::overlay::overlay;
+use super::scalar::Placed;
+use super::shape::Shape;
 use super::survey::Survey;
-use super::{shape, yaml};
+use super::walk::walk;
+use super::yaml;
 use crate::error::{Checked, Origin, Source};
 use crate::limits;
 
@@ -17,6 +20,11 @@ pub struct Loader<'a> {
     /// The files being read, outermost first.
     open: Vec<PathBuf>,
     opened: usize,
+}
+
+/// The file that a scalar names.
+pub fn path_of(node: &Node) -> PathBuf {
+    node.origin().source.folder.join(node.text())
 }
 
 impl<'a> Loader<'a> {
@@ -46,7 +54,7 @@ impl<'a> Loader<'a> {
                 return Err(node.error(message).help("merge some of them"));
             }
         }
-        let text = decode(&self.files.read(path, limits::SPEC_BYTES, named_at)?);
+        let text = decode(&self.files.read(path, limits::SPEC_BYTES, named_at.map(Node::origin))?);
         let source = Source::new(name.display().to_string(), path.parent().unwrap_or(Path::new("")), text);
         let node = yaml::parse(&source, &mut self.survey.problems)?;
         if !node.is_map() {
@@ -66,67 +74,66 @@ impl<'a> Loader<'a> {
                     version.error(format!("this epiloop reads version 1 of the language, not `{}`", version.text()));
                 return Err(problem.help("install a newer epiloop, or write `version: 1`"));
             }
-            let mut layers = Vec::new();
-            for parent in own.items_of("extends").iter().filter(|parent| parent.as_text().is_some()) {
-                layers.push(loader.spec(&path_of(parent), Some(parent))?);
+            let parents = own.items_of("extends").iter().filter(|parent| parent.as_text().is_some());
+            let layers: Vec<Node> =
+                parents.map(|parent| loader.spec(&path_of(parent), Some(parent))).collect::<Checked<_>>()?;
+
+            loader.prepare(&mut own, &SPEC)?;
+            loader.survey.visit(&own, &SPEC, "");
+            own.remove("extends");
+            if named_at.is_some() {
+                own.remove("name");
             }
-            loader.load_models(&mut own, "")?;
-            loader.survey.visit(&own, &shape::SPEC);
-            if let Some(entries) = own.entries_mut() {
-                entries.shift_remove("extends");
-                if named_at.is_some() {
-                    entries.shift_remove("name");
-                }
-            }
-            let merged = layers.iter().rev().fold(own.clone(), |above, below| overlay(below, &above));
-            Ok(Node { value: merged.value, ..own })
+
+            let merged = layers.iter().rev().fold(own.clone(), |above, below| overlay(below, &above, &SPEC));
+            Ok(own.holding(merged.value))
         })
     }
 
-    /// Replaces each model's name or path, in the spec and its overlays, by the model.
-    pub fn load_models(&mut self, node: &mut Node, key: &str) -> Checked<()> {
-        // In these blocks `model` is an expression or a user's own name.
-        const WITHOUT_MODELS: [&str; 7] = ["match", "parameters", "initial", "metrics", "data", "claims", "plots"];
-        match &mut node.value {
-            _ if WITHOUT_MODELS.contains(&key) => {}
-            Value::List(items) => {
-                for item in Arc::make_mut(items) {
-                    self.load_models(item, key)?;
-                }
+    /// Spells the keys that are names one way, and puts each model in the place of its name or path.
+    pub fn prepare(&mut self, node: &mut Node, shape: &Shape) -> Checked<()> {
+        walk(node, shape, &mut |node, shape| {
+            if let Shape::Model(_) = shape {
+                *node = self.model(node, shape)?.under_key(node.key());
             }
-            _ if key == "model" => *node = Node { key: node.key.clone(), ..self.model(node)? },
-            Value::Map(entries) => {
-                let names_overlays = ["scenarios", "baselines"].contains(&key);
-                for (name, value) in Arc::make_mut(entries) {
-                    let last = if names_overlays { "" } else { name.rsplit('.').next().unwrap_or(name) };
-                    self.load_models(value, if name.contains("match.") { "" } else { last })?;
+            if let Some(entries) = node.entries_mut().filter(|_| shape.has_names_as_keys()) {
+                let mut respelt = Entries::new();
+                for (key, value) in std::mem::take(entries) {
+                    self.survey.problems.keep(yaml::insert_once(&mut respelt, canonical_key(&key), value));
                 }
+                *entries = respelt;
             }
-            _ => {}
-        }
-        Ok(())
+            Ok(true)
+        })
     }
 
-    fn model(&mut self, node: &Node) -> Checked<Node> {
+    fn model(&mut self, node: &Node, shape: &Shape) -> Checked<Node> {
         if let Some(parent) = node.get("extends").filter(|parent| parent.as_text().is_some()) {
             let mut own = node.clone();
-            own.entries_mut().map(|entries| entries.shift_remove("extends"));
-            return Ok(overlay(&self.model(parent)?, &own));
+            own.remove("extends");
+            let name = own.remove("name");
+            self.prepare(&mut own, shape)?;
+            let mut model = overlay(&self.model(parent, shape)?, &own, shape);
+            name.into_iter().for_each(|name| model.insert("name", name));
+            return Ok(model);
         }
+
         let Some(name) = node.as_text() else { return Ok(node.clone()) };
-        let model = if let Some((_, text)) = built_in_models().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+        let prepared = |loader: &mut Self, mut model: Node| loader.prepare(&mut model, shape).map(|()| model);
+        let mut model = if let Some((_, text)) = built_in_models().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
             let source = Source::new(format!("built-in model {name}"), "", text);
             let model = yaml::parse(&source, &mut self.survey.problems)?;
-            self.model(&model)?
+            prepared(self, model)?
         } else if name.contains(['.', '/', '\\']) {
             let only_a_model =
                 |node: Node| node.get("model").filter(|_| node.entries().count() == 1).cloned().unwrap_or(node);
-            self.within(&path_of(node), Some(node), |loader, file| loader.model(&only_a_model(file)))?
+            self.within(&path_of(node), Some(node), |loader, file| prepared(loader, only_a_model(file)))?
         } else {
             return Err(node
                 .error(format!("unknown model `{name}`"))
                 .suggest(name, built_in_models().map(|model| model.0)));
         };
-        Ok(Node { loaded_from: Some(name.into()), ..model })
+        model.entries_mut().map(|entries| entries.shift_insert(0, "name".to_owned(), node.clone()));
+        Ok(model)
     }
 }

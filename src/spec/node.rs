@@ -1,202 +1,179 @@
-//! A YAML value that remembers where it was written.
+//! A YAML value that remembers where it was written, and nothing else.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use crate::error::{Checked, Diagnostic, Origin};
-use crate::expr::{self, Ast, SyntaxError};
+use super::scalar::{Place, Placed, Scalar, Spelling};
+use crate::error::Origin;
 
 pub type Entries = IndexMap<String, Node>;
 
-/// Every scalar is text until something reads it, so `on`, `N` and `1e-3` mean what their place calls for.
-#[derive(Debug)]
-pub struct Scalar {
-    text: String,
-    ast: OnceLock<Result<Ast, SyntaxError>>,
-}
-
 #[derive(Clone, Debug)]
-pub enum Value {
-    /// Removes a key. It stays in the tree, since an overlay may still have to pass it on.
-    Null,
-    Text(Arc<Scalar>),
+pub(super) enum Value {
+    /// Removes a key. It stays in an overlay, which may still have to pass it on.
+    Null {
+        has_removed: bool,
+    },
+    Text(Arc<Spelling>),
     List(Arc<Vec<Node>>),
     Map(Arc<Entries>),
 }
 
 #[derive(Clone, Debug)]
 pub struct Node {
-    pub value: Value,
-    pub origin: Origin,
-    /// Where the value's key stands.
-    pub key: Origin,
-    /// What this value replaced, for `beta: 1.1 * beta`.
-    pub below: Option<Arc<Node>>,
-    /// The name or path that this model was loaded from. Such a mapping replaces instead of merging.
-    pub loaded_from: Option<Arc<str>>,
+    pub(super) value: Value,
+    pub(super) place: Place,
+}
+
+impl Placed for Node {
+    fn place(&self) -> &Place {
+        &self.place
+    }
 }
 
 impl Node {
-    pub fn new(value: Value, origin: &Origin) -> Self {
-        Node { value, origin: origin.clone(), key: origin.clone(), below: None, loaded_from: None }
+    pub(super) fn new(value: Value, origin: &Origin) -> Self {
+        Node { value, place: Place::at(origin) }
     }
 
-    pub fn scalar(text: impl Into<String>, origin: &Origin) -> Self {
-        Node::new(Value::Text(Arc::new(Scalar { text: text.into(), ast: OnceLock::new() })), origin)
+    pub(super) fn null(origin: &Origin) -> Self {
+        Node::new(Value::Null { has_removed: false }, origin)
     }
 
-    /// A placeholder for a value that the runner supplies.
-    pub fn slot(name: &str, origin: &Origin) -> Self {
-        let scalar = Scalar { text: name.to_owned(), ast: OnceLock::from(Ok(Ast::Slot(name.to_owned()))) };
-        Node::new(Value::Text(Arc::new(scalar)), origin)
+    pub(super) fn scalar(text: impl Into<String>, origin: &Origin) -> Self {
+        Node::new(Value::Text(Spelling::new(text)), origin)
     }
 
-    pub fn map(entries: impl IntoIterator<Item = (String, Node)>, origin: &Origin) -> Self {
+    pub(super) fn map(entries: impl IntoIterator<Item = (String, Node)>, origin: &Origin) -> Self {
         Node::new(Value::Map(Arc::new(entries.into_iter().collect())), origin)
     }
 
-    pub fn is_null(&self) -> bool {
-        matches!(self.value, Value::Null)
+    /// Another value in this one's place.
+    pub(super) fn holding(&self, value: Value) -> Self {
+        Node { value, place: self.place.clone() }
     }
 
-    pub fn is_map(&self) -> bool {
+    pub(super) fn with_entries(&self, entries: impl IntoIterator<Item = (String, Node)>) -> Self {
+        self.holding(Value::Map(Arc::new(entries.into_iter().collect())))
+    }
+
+    pub(super) fn with_items(&self, items: Vec<Node>) -> Self {
+        self.holding(Value::List(Arc::new(items)))
+    }
+
+    pub(super) fn under_key(mut self, key: &Origin) -> Self {
+        self.place.key = key.clone();
+        self
+    }
+
+    pub(super) fn is_null(&self) -> bool {
+        matches!(self.value, Value::Null { .. })
+    }
+
+    pub(super) fn is_map(&self) -> bool {
         matches!(self.value, Value::Map(_))
     }
 
-    pub fn as_text(&self) -> Option<&str> {
-        if let Value::Text(scalar) = &self.value { Some(&scalar.text) } else { None }
+    pub(super) fn as_text(&self) -> Option<&str> {
+        if let Value::Text(spelling) = &self.value { Some(&spelling.text) } else { None }
     }
 
-    /// The text of a value that the shape check has found to be a scalar.
-    pub fn text(&self) -> &str {
+    /// Empty for anything but a scalar.
+    pub(super) fn text(&self) -> &str {
         self.as_text().unwrap_or_default()
     }
 
-    pub fn as_list(&self) -> Option<&[Node]> {
+    pub(super) fn as_scalar(&self) -> Option<Scalar> {
+        let Value::Text(spelling) = &self.value else { return None };
+        Some(Scalar { spelling: spelling.clone(), place: self.place.clone() })
+    }
+
+    pub(super) fn as_number(&self) -> Option<f64> {
+        self.as_scalar()?.as_number()
+    }
+
+    pub(super) fn as_list(&self) -> Option<&[Node]> {
         if let Value::List(items) = &self.value { Some(items) } else { None }
     }
 
     /// All entries, nulls included.
-    pub fn as_map(&self) -> Option<&Entries> {
+    pub(super) fn as_map(&self) -> Option<&Entries> {
         if let Value::Map(entries) = &self.value { Some(entries) } else { None }
     }
 
-    pub fn entries_mut(&mut self) -> Option<&mut Entries> {
+    pub(super) fn entries_mut(&mut self) -> Option<&mut Entries> {
         if let Value::Map(entries) = &mut self.value { Some(Arc::make_mut(entries)) } else { None }
     }
 
-    pub fn entries(&self) -> impl Iterator<Item = (&str, &Node)> {
+    /// The items of a list. Any other value counts as a list of one.
+    pub(super) fn items_mut(&mut self) -> &mut [Node] {
+        match self {
+            Node { value: Value::List(items), .. } => &mut Arc::make_mut(items)[..],
+            single => std::slice::from_mut(single),
+        }
+    }
+
+    pub(super) fn items(&self) -> &[Node] {
+        self.as_list().unwrap_or(std::slice::from_ref(self))
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = (&str, &Node)> {
         let all = self.as_map().into_iter().flatten();
         all.filter(|(_, node)| !node.is_null()).map(|(key, node)| (key.as_str(), node))
     }
 
-    /// The items of a list. Any other value counts as a list of one.
-    pub fn items(&self) -> &[Node] {
-        self.as_list().unwrap_or(std::slice::from_ref(self))
+    /// The items of a list or the values of a mapping.
+    pub(super) fn parts(&self) -> impl Iterator<Item = &Node> {
+        self.as_list().unwrap_or_default().iter().chain(self.entries().map(|(_, value)| value))
     }
 
-    pub fn get(&self, key: &str) -> Option<&Node> {
+    pub(super) fn get(&self, key: &str) -> Option<&Node> {
         self.as_map()?.get(key).filter(|node| !node.is_null())
     }
 
-    pub fn text_of(&self, key: &str) -> Option<&str> {
+    pub(super) fn insert(&mut self, key: &str, value: Node) {
+        self.entries_mut().map(|entries| entries.insert(key.to_owned(), value));
+    }
+
+    pub(super) fn remove(&mut self, key: &str) -> Option<Node> {
+        self.entries_mut()?.shift_remove(key).filter(|node| !node.is_null())
+    }
+
+    pub(super) fn text_of(&self, key: &str) -> Option<&str> {
         self.get(key)?.as_text()
     }
 
-    pub fn flag(&self, key: &str) -> Option<bool> {
-        self.text_of(key).map(|text| text.eq_ignore_ascii_case("true"))
-    }
-
-    pub fn entries_of(&self, key: &str) -> impl Iterator<Item = (&str, &Node)> + use<'_> {
+    pub(super) fn entries_of(&self, key: &str) -> impl Iterator<Item = (&str, &Node)> + use<'_> {
         self.get(key).into_iter().flat_map(Node::entries)
     }
 
-    pub fn items_of(&self, key: &str) -> &[Node] {
+    pub(super) fn items_of(&self, key: &str) -> &[Node] {
         self.get(key).map_or(&[], Node::items)
     }
 
-    pub fn require(&self, key: &str) -> Checked<&Node> {
-        self.get(key).ok_or_else(|| self.key.error(format!("`{key}` is missing here")).help(format!("add `{key}:`")))
-    }
-
-    /// The two items of a list such as `[low, high]`.
-    pub fn pair(&self, form: &str) -> Checked<[&Node; 2]> {
-        match self.as_list() {
-            Some([first, second]) => Ok([first, second]),
-            _ => Err(self.error("expected a list of two values").help(format!("write {form}"))),
+    /// Whether an expression in this value uses a name that passes the test.
+    pub(super) fn uses(&self, test: &impl Fn(&str) -> bool) -> bool {
+        match &self.value {
+            Value::Text(spelling) => {
+                spelling.ast().is_ok_and(|ast| ast.references().iter().any(|used| test(&used.name)))
+            }
+            _ => self.parts().any(|part| part.uses(test)),
         }
-    }
-
-    /// Refuses keys that belong to another kind of block.
-    pub fn allow_only(&self, keys: &[&str], owner: &str) -> Checked<()> {
-        match self.entries().find(|(key, _)| !keys.contains(key)) {
-            Some((key, node)) => Err(node
-                .key
-                .error(format!("`{key}` does not apply to {owner}"))
-                .help(format!("remove it; the keys here are {}", keys.join(", ")))),
-            None => Ok(()),
-        }
-    }
-
-    pub fn ast(&self) -> Checked<&Ast> {
-        let Value::Text(scalar) = &self.value else {
-            return Err(self.error("expected a number or an expression").help("write one value, such as 1/14"));
-        };
-        let parsed = scalar.ast.get_or_init(|| match scalar.text.to_lowercase().as_str() {
-            ".inf" | "+.inf" => Ok(Ast::Number(f64::INFINITY)),
-            "-.inf" => Ok(Ast::Number(f64::NEG_INFINITY)),
-            _ => expr::parse(&scalar.text),
-        });
-        parsed.as_ref().map_err(|error| self.error_at(error.at, &error.message).help(error.help))
-    }
-
-    /// The value, if this is a number or plain arithmetic.
-    pub fn as_number(&self) -> Option<f64> {
-        self.ast().ok()?.arithmetic().filter(|number| !number.is_nan())
-    }
-
-    pub fn number(&self) -> Checked<f64> {
-        self.ast()?;
-        self.as_number().ok_or_else(|| self.error("expected a plain number").help("names cannot be used here"))
-    }
-
-    pub fn whole(&self, lowest: u64, highest: u64) -> Checked<u64> {
-        self.as_whole(self.number()?, lowest, highest)
-    }
-
-    /// Checks the value that this node's expression came to.
-    pub fn as_whole(&self, value: f64, lowest: u64, highest: u64) -> Checked<u64> {
-        if value.fract() == 0.0 && (lowest as f64..=highest as f64).contains(&value) {
-            return Ok(value as u64);
-        }
-        let problem = self.error(format!("{} is out of range", crate::format::number(value)));
-        Err(problem.help(format!("use a whole number from {lowest} to {highest}")))
-    }
-
-    pub fn error(&self, message: impl Into<String>) -> Diagnostic {
-        self.origin.error(message)
-    }
-
-    /// An error at a character of this scalar.
-    pub fn error_at(&self, offset: usize, message: impl Into<String>) -> Diagnostic {
-        let Origin { source, line, column } = &self.origin;
-        let written = source.text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
-        let rest: String = written.chars().skip(*column).collect();
-        // A scalar that is folded or escaped is not on the line as it reads.
-        let shift = rest.find(self.text()).filter(|&quote| quote <= 1).map_or(0, |quote| quote + offset);
-        Origin::at(source, *line, column + shift).error(message)
     }
 }
 
 /// Spells a flow or an indexed name one way, so that keys compare without their spaces.
-pub fn canonical_key(parent: &str, key: &str) -> String {
-    const INDEXED: [&str; 10] =
-        ["states", "parameters", "initial", "define", "derivatives", "flows", "inputs", "set", "estimate", "metrics"];
-    if !INDEXED.contains(&parent) || !(key.contains('[') || key.contains("->")) {
+pub fn canonical_key(key: &str) -> String {
+    if !(key.contains('[') || key.contains("->")) {
         return key.to_owned();
     }
     let spaced = key.replace("->", " -> ").replace(',', ", ");
     let words = spaced.split_whitespace().collect::<Vec<_>>().join(" ");
     words.replace(" ,", ",").replace("[ ", "[").replace(" [", "[").replace(" ]", "]")
+}
+
+/// `rate` for `rate[old]`.
+pub fn family(key: &str) -> &str {
+    key.split('[').next().unwrap_or(key).trim()
 }

@@ -1,9 +1,11 @@
-//! Checks every layer's keys and names before anything is compiled, so that all mistakes are reported at once.
+//! Gathers the names that any layer declares or uses, so that a misspelt one is found before anything is compiled.
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::node::{Node, Value};
-use super::shape::{Field, Role, SPEC_FIELDS, Shape};
+use super::check::check_layer;
+use super::node::{Node, family};
+use super::scalar::{Placed, Scalar};
+use super::shape::{Role, Shape, form_of};
 use crate::error::{Diagnostics, Origin};
 use crate::expr::{Ast, function};
 
@@ -18,38 +20,14 @@ pub struct Survey {
     series: IndexSet<String>,
     prefixes: IndexSet<String>,
     used: IndexSet<String>,
-    expressions: Vec<Node>,
-    /// The parameter whose value is being read. Naming itself is no use of it.
-    defining: String,
-}
-
-fn kind(node: &Node) -> &'static str {
-    match node.value {
-        Value::Null => "nothing",
-        Value::Text(_) => "a single value",
-        Value::List(_) => "a list",
-        Value::Map(_) => "a mapping",
-    }
-}
-
-fn expected(shape: &Shape) -> Vec<&'static str> {
-    match shape {
-        Shape::Text | Shape::Flag | Shape::Expression | Shape::Choice(_) => vec!["a single value"],
-        Shape::List(_) => vec!["a list"],
-        Shape::Named(..) | Shape::Record(_) | Shape::Overlay(_) => vec!["a mapping"],
-        Shape::Either(shapes) => shapes.iter().flat_map(|shape| expected(shape)).collect(),
-        Shape::Anything => vec!["a single value", "a list", "a mapping"],
-    }
-}
-
-/// The remains of an expression that a comma has split inside `{}`.
-fn is_split_off(key: &str) -> bool {
-    key.matches(')').count() > key.matches('(').count()
+    expressions: Vec<Scalar>,
 }
 
 impl Survey {
-    pub fn visit(&mut self, node: &Node, shape: &Shape) {
-        self.value(node, shape, "");
+    /// Takes in a layer's names, and checks its keys.
+    pub fn visit(&mut self, node: &Node, shape: &Shape, key: &str) {
+        self.gather(node, shape, "");
+        self.problems.extend(check_layer(node, shape, key, &|name| self.symbols.contains(name)));
     }
 
     /// Drops the expressions seen so far, but keeps the names they use: a later layer may have replaced them.
@@ -58,72 +36,29 @@ impl Survey {
         self.added_parameters.clear();
     }
 
-    fn value(&mut self, node: &Node, shape: &Shape, key: &str) {
-        if !expected(shape).contains(&kind(node)) {
-            let (wanted, found) = (expected(shape).join(" or "), kind(node));
-            let help = match shape {
-                Shape::List(_) => "write [a, b], or one `- item` on each line",
-                Shape::Named(..) | Shape::Record(_) | Shape::Overlay(_) => {
-                    "write {key: value}, with a space after the colon"
-                }
-                _ => "quote text that holds `: ` or starts with a bracket",
-            };
-            return self.problems.push(node.error(format!("expected {wanted}, found {found}")).help(help));
-        }
-        match shape {
-            Shape::Text => {}
-            Shape::Anything => self.note_possible_names(node),
-            Shape::Flag if ["true", "false"].contains(&node.text().to_lowercase().as_str()) => {}
-            Shape::Flag => self.problems.push(node.error("expected a yes-or-no value").help("write true or false")),
-            Shape::Choice(words) if words.contains(&node.text()) => {}
-            Shape::Choice(words) => {
-                self.problems.push(node.error(format!("unknown {key} `{}`", node.text())).suggest(node.text(), *words));
+    pub fn knows(&self, name: &str) -> bool {
+        self.symbols.contains(name) || self.used.contains(name)
+    }
+
+    /// `defining` is the parameter whose value this is. Naming itself is no use of it.
+    fn gather(&mut self, node: &Node, shape: &Shape, defining: &str) {
+        match shape.in_form(form_of(node)) {
+            Shape::Expression => node.as_scalar().into_iter().for_each(|own| self.expression(own, defining)),
+            Shape::Sweep | Shape::Settings | Shape::Anything => self.note_possible_names(node),
+            Shape::List(item) | Shape::Layers(item) => {
+                node.as_list().unwrap_or_default().iter().for_each(|own| self.gather(own, item, defining));
             }
-            Shape::Expression => self.expression(node),
-            Shape::List(item) => node.items().iter().for_each(|node| self.value(node, item, key)),
-            Shape::Either(shapes) => {
-                let fitting = shapes.iter().filter(|shape| expected(shape).contains(&kind(node)));
-                fitting.take(1).for_each(|shape| self.value(node, shape, key));
-            }
-            Shape::Record(fields) => self.record(node, fields, None, key),
-            Shape::Overlay(keys) => self.record(node, SPEC_FIELDS, Some(keys), key),
             Shape::Named(role, shape) => {
                 for (name, value) in node.entries() {
                     self.declare(*role, name, value);
-                    self.defining = if *role == Role::Parameter { name.to_owned() } else { String::new() };
-                    self.value(value, shape, name);
-                    self.defining.clear();
+                    self.gather(value, shape, if *role == Role::Parameter { name } else { "" });
                 }
             }
-        }
-    }
-
-    fn record(&mut self, node: &Node, fields: &[Field], only: Option<&[&str]>, owner: &str) {
-        if owner == "fit" {
-            self.prefixes.insert(node.text_of("name").unwrap_or("fit").to_owned());
-        }
-        for (key, value) in node.as_map().into_iter().flatten() {
-            match (fields.iter().find(|field| field.0 == key), only) {
-                (Some(_), Some(keys)) if !keys.contains(&key.as_str()) => {
-                    let problem = value.key.error(format!("`{key}` cannot be set in `{owner}`"));
-                    self.problems.push(problem.help(format!("the keys here are {}", keys.join(", "))));
-                }
-                (Some(_), _) if value.is_null() => {}
-
-                (Some((_, shape, _)), _) => self.value(value, shape, key),
-                (None, _) if value.is_null() && is_split_off(key) => {}
-                (None, _) => {
-                    let problem = value.key.error(format!("unknown key `{key}`"));
-                    self.problems.push(match only {
-                        _ if value.is_null() && key.contains(' ') => {
-                            problem.help("inside {} a comma ends a value: put the text before it in quotes")
-                        }
-                        Some(_) if self.symbols.contains(key) => {
-                            problem.help(format!("write `parameters: {{{key}: ...}}`"))
-                        }
-                        Some(keys) => problem.suggest(key, keys),
-                        None => problem.suggest(key, fields.iter().map(|field| field.0)),
-                    });
+            other => {
+                let Some(record) = other.record() else { return };
+                self.prefixes.extend(record.prefix.map(|default| node.text_of("name").unwrap_or(default).to_owned()));
+                for (field, value) in node.entries().filter_map(|(key, value)| Some((record.field(key)?, value))) {
+                    self.gather(value, &field.shape, defining);
                 }
             }
         }
@@ -133,27 +68,26 @@ impl Survey {
         // `S[i in age] -> S[j in age]` declares `i` and `j`.
         let words: Vec<&str> = key.split(['[', ']', ',', ' ']).collect();
         self.symbols.extend(words.windows(2).filter(|pair| pair[1] == "in").map(|pair| pair[0].to_owned()));
-        let name = key.split('[').next().unwrap_or(key).to_owned();
+        let name = family(key).to_owned();
         match role {
             Role::Symbol => _ = self.symbols.insert(name),
-            Role::Parameter => _ = self.added_parameters.entry(name).or_insert_with(|| value.key.clone()),
+            Role::Parameter => _ = self.added_parameters.entry(name).or_insert_with(|| value.key().clone()),
             Role::Dimension => {
                 self.symbols.extend(value.items().iter().map(|label| label.text().to_owned()).chain([name]))
             }
             Role::Series => _ = self.series.insert(format!("data.{name}")),
             Role::Baseline => _ = self.prefixes.insert(name),
-            Role::Label => {}
+            Role::Target | Role::Label => {}
         }
     }
 
-    fn expression(&mut self, node: &Node) {
-        let Some(ast) = self.problems.keep(node.ast()) else { return };
-        self.used
-            .extend(ast.references().iter().filter(|used| used.name != self.defining).map(|used| used.name.clone()));
+    fn expression(&mut self, written: Scalar, defining: &str) {
+        let Some(ast) = self.problems.keep(written.ast()) else { return };
+        self.used.extend(ast.references().iter().filter(|used| used.name != defining).map(|used| used.name.clone()));
         ast.walk(&mut |part| match part {
             Ast::Sum { variable, .. } => _ = self.symbols.insert(variable.clone()),
             Ast::Call { name, arguments, at } => {
-                let problem = |message: String| node.error_at(*at, message);
+                let problem = |message: String| written.error_at(*at, message);
                 match function::usage(name) {
                     None => self
                         .problems
@@ -168,17 +102,14 @@ impl Survey {
             }
             _ => {}
         });
-        self.expressions.push(node.clone());
+        self.expressions.push(written);
     }
 
     fn note_possible_names(&mut self, node: &Node) {
-        match &node.value {
-            Value::Text(_) => {
-                self.used.extend(node.ast().iter().flat_map(|ast| ast.references()).map(|used| used.name.clone()))
-            }
-            Value::List(items) => items.iter().for_each(|item| self.note_possible_names(item)),
-            _ => node.entries().for_each(|(_, value)| self.note_possible_names(value)),
-        }
+        let written = node.as_scalar();
+        let names = written.iter().flat_map(Scalar::ast).flat_map(Ast::references);
+        self.used.extend(names.map(|used| used.name.clone()));
+        node.parts().for_each(|part| self.note_possible_names(part));
     }
 
     /// Reports names that no layer declares, and added parameters that no layer uses.

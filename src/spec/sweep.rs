@@ -1,12 +1,39 @@
 //! The axes of a sweep. A range is never expanded into a list.
 
-use super::node::{Node, Value};
-use super::overlay::KeyPath;
-use super::shape::RUN_KEYS;
-use super::write::{Purpose, to_yaml};
+use super::check::check_whole;
+use super::declare::{block, choice};
+use super::language::{WORLD, is_run_key};
+use super::node::Node;
+use super::path::KeyPath;
+use super::scalar::{Placed, Scalar, Text};
+use super::shape::{Declared, Shape};
+use super::typed;
+use super::write::to_yaml;
 use crate::error::{Checked, Diagnostics, Origin};
 use crate::expr::parse_date;
 use crate::{format, limits};
+
+choice! {
+    pub enum Scale {
+        Linear = "linear",
+        Log = "log",
+    }
+}
+
+block! {
+    pub struct RangeSpec {
+        /// A number or a date
+        from: Text,
+        /// Included
+        to: Text,
+        /// The difference between values, or on a logarithmic scale their ratio
+        step: Option<Text>,
+        /// How many values there are
+        count: Option<Text>,
+        /// Default: linear
+        scale: Option<Scale>,
+    }
+}
 
 #[derive(Clone, Debug)]
 enum Values {
@@ -19,7 +46,7 @@ enum Values {
 pub struct Swept {
     /// As typed: the name of its column.
     pub key: String,
-    pub path: KeyPath,
+    pub(super) path: KeyPath,
     pub origin: Origin,
     values: Values,
 }
@@ -32,17 +59,21 @@ pub struct Axis {
 }
 
 impl Swept {
-    fn read(key: &str, node: &Node) -> Checked<Self> {
+    fn read(key: &str, node: &Node) -> Result<Self, Diagnostics> {
         let path = KeyPath::parse(key);
-        if !RUN_KEYS.contains(&path.0[0].as_str()) {
-            return Err(node.key.error(format!("`{key}` cannot be swept")).suggest(&path.0[0], RUN_KEYS));
+        if !is_run_key(&path.0[0]) {
+            let known = WORLD.record().into_iter().flat_map(|world| world.names());
+            return Err(node.key().error(format!("`{key}` cannot be swept")).suggest(&path.0[0], known).into());
         }
-        let values = match &node.value {
-            Value::Map(_) => range(node)?,
-            _ if node.items().is_empty() => return Err(node.error("this list is empty").help("give a value")),
-            _ => listed(node.items().iter().map(|item| Node { key: node.key.clone(), ..item.clone() }).collect()),
+        let values = match node.is_map() {
+            true => {
+                check_whole(node, &RangeSpec::shape())?;
+                range(&typed::read(node)?)?
+            }
+            _ if node.items().is_empty() => return Err(node.error("this list is empty").help("give a value").into()),
+            _ => listed(node.items().iter().map(|item| item.clone().under_key(node.key())).collect()),
         };
-        Ok(Swept { key: key.to_owned(), path, origin: node.key.clone(), values })
+        Ok(Swept { key: key.to_owned(), path, origin: node.key().clone(), values })
     }
 
     fn length(&self) -> usize {
@@ -56,9 +87,21 @@ impl Swept {
         matches!(self.values, Values::Listed { numbers: Some(_), .. } | Values::Range { dated: false, .. })
     }
 
-    /// Whether runs that differ only in this key can share one compiled model.
-    pub fn fits_in_lanes(&self) -> bool {
-        self.is_numeric() && matches!(&self.path.0[..], [block, _] if block == "parameters" || block == "initial")
+    /// The binding that holds its values, if runs that differ only in this key can share one compiled model.
+    pub fn slot(&self) -> Option<String> {
+        let is_a_name = matches!(&self.path.0[..], [block, _] if block == "parameters" || block == "initial");
+        (self.is_numeric() && is_a_name).then(|| format!("sweep:{}", self.key))
+    }
+
+    pub fn parameter(&self) -> Option<&str> {
+        if let [block, name] = &self.path.0[..] { Some(name.as_str()).filter(|_| block == "parameters") } else { None }
+    }
+
+    /// Paths of tables, which label runs as they are written.
+    pub(super) fn swept_paths(&self) -> impl Iterator<Item = String> {
+        (0..self.length())
+            .take_while(|_| matches!(self.path.shape(), Shape::File))
+            .map(|index| self.label(index) + "\n")
     }
 
     pub fn number(&self, index: usize) -> f64 {
@@ -75,15 +118,17 @@ impl Swept {
         match &self.values {
             _ if self.is_numeric() => format::exact(self.number(index)),
             Values::Range { .. } => format::date(self.number(index)),
-            Values::Listed { nodes, .. } => match (&nodes[index].loaded_from, nodes[index].as_text()) {
-                (Some(name), _) => name.to_string(),
-                (_, Some(text)) => text.to_owned(),
-                _ => to_yaml(&nodes[index], Purpose::Reading).split_whitespace().collect::<Vec<_>>().join(" "),
-            },
+            Values::Listed { nodes, .. } => {
+                let (node, shape) = (&nodes[index], self.path.shape());
+                let model = node.text_of("name").filter(|_| matches!(shape, Shape::Model(_)));
+                let written_out = || to_yaml(node, shape, &mut |file| file.text().to_owned());
+                let on_one_line = || written_out().split_whitespace().collect::<Vec<_>>().join(" ");
+                model.or(node.as_text()).map_or_else(on_one_line, str::to_owned)
+            }
         }
     }
 
-    pub fn node(&self, index: usize) -> Node {
+    pub(super) fn node(&self, index: usize) -> Node {
         match &self.values {
             Values::Listed { nodes, .. } => nodes[index].clone(),
             Values::Range { .. } => Node::scalar(self.label(index), &self.origin),
@@ -91,7 +136,7 @@ impl Swept {
     }
 
     /// Whether `wanted`, as a user would write it, is the value at `index`.
-    pub fn has(&self, index: usize, wanted: &Node) -> bool {
+    pub fn has(&self, index: usize, wanted: &Scalar) -> bool {
         match wanted.as_number().filter(|_| self.is_numeric()) {
             Some(number) => number == self.number(index) || (number / self.number(index) - 1.0).abs() < 1e-12,
             None => wanted.text() == self.label(index),
@@ -99,7 +144,7 @@ impl Swept {
     }
 
     /// The values that differ in form: all of a list, and one of a range.
-    pub fn written(&self) -> Vec<Node> {
+    pub(super) fn written(&self) -> Vec<Node> {
         match &self.values {
             Values::Listed { nodes, numbers: None } => nodes.clone(),
             _ => vec![self.node(0)],
@@ -121,25 +166,19 @@ fn listed(nodes: Vec<Node>) -> Values {
     Values::Listed { numbers: nodes.iter().map(Node::as_number).collect(), nodes }
 }
 
-fn range(node: &Node) -> Checked<Values> {
-    node.allow_only(&["from", "to", "step", "count", "scale"], "a range")?;
-    let dated = parse_date(node.require("from")?.text()).is_some();
-    let end = |key| {
-        let end = node.require(key)?;
+fn range(node: &RangeSpec) -> Checked<Values> {
+    let dated = parse_date(node.from.text()).is_some();
+    let end = |end: &Text| {
         let value = if dated { parse_date(end.text()) } else { Some(end.number()?).filter(|value| value.is_finite()) };
         value.ok_or_else(|| end.error("this cannot end a range").help("give two finite numbers or two dates"))
     };
-    let (from, to) = (end("from")?, end("to")?);
-    let logarithmic = match node.get("scale") {
-        None => false,
-        Some(scale) if scale.text() == "linear" => false,
-        Some(scale) if scale.text() == "log" && from * to > 0.0 && !dated => true,
-        Some(scale) if scale.text() == "log" => {
-            return Err(scale.error("a logarithmic range cannot reach zero").help("give two numbers of one sign"));
-        }
-        Some(scale) => return Err(scale.error("unknown scale").suggest(scale.text(), ["linear", "log"])),
-    };
-    let (step, count) = match (node.get("step"), node.get("count")) {
+    let (from, to) = (end(&node.from)?, end(&node.to)?);
+    let logarithmic = node.scale == Some(Scale::Log);
+    if logarithmic && (dated || from * to <= 0.0) {
+        return Err(node.error("a logarithmic range cannot reach zero").help("give two numbers of one sign"));
+    }
+
+    let (step, count) = match (&node.step, &node.count) {
         (None, Some(count)) => {
             let count = count.whole(1, limits::RUNS as u64)? as usize;
             let gaps = (count - 1).max(1) as f64;
@@ -161,9 +200,10 @@ fn range(node: &Node) -> Checked<Values> {
 
 impl Axis {
     /// `--set` on one of the keys leaves one point: of a zip, the pair with that value, or else the first.
-    pub fn collapse(&mut self, path: &KeyPath, value: &Node) -> bool {
+    pub(super) fn collapse(&mut self, path: &KeyPath, value: &Node) -> bool {
         let Some(set) = self.keys.iter().find(|swept| swept.path == *path) else { return false };
-        let index = (0..self.length).find(|&index| set.has(index, value)).unwrap_or(0);
+        let index =
+            (0..self.length).find(|&index| value.as_scalar().is_some_and(|own| set.has(index, &own))).unwrap_or(0);
         for swept in &mut self.keys {
             swept.values = listed(vec![if swept.path == *path { value.clone() } else { swept.node(index) }]);
         }
@@ -172,7 +212,7 @@ impl Axis {
     }
 }
 
-pub fn axes(root: &Node, problems: &mut Diagnostics) -> Vec<Axis> {
+pub(super) fn axes(root: &Node, problems: &mut Diagnostics) -> Vec<Axis> {
     let mut axes: Vec<Axis> = Vec::new();
     for (key, node) in root.entries_of("sweep") {
         let groups: Vec<Vec<(&str, &Node)>> = match key {

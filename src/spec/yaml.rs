@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
 
-use super::node::{Entries, Node, Value, canonical_key};
+use super::node::{Entries, Node, Value};
+use super::scalar::Placed;
 use crate::error::{Checked, Diagnostics, Origin, Source};
 use crate::limits;
 
@@ -16,15 +17,24 @@ pub fn parse(source: &Arc<Source>, problems: &mut Diagnostics) -> Checked<Node> 
     let mut document = None;
     loop {
         match reader.next()? {
-            (Event::StreamEnd, origin) => return Ok(document.unwrap_or_else(|| Node::new(Value::Null, &origin))),
+            (Event::StreamEnd, origin) => return Ok(document.unwrap_or_else(|| Node::null(&origin))),
             (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd | Event::Nothing, _) => {}
-            (event, origin) => match reader.node(event, origin, "", 0)? {
+            (event, origin) => match reader.node(event, origin, 0)? {
                 empty if empty.is_null() => {}
                 node if document.is_none() => document = Some(node),
                 node => return Err(node.error("a second YAML document starts here").help("keep one spec in a file")),
             },
         }
     }
+}
+
+pub fn insert_once(entries: &mut Entries, key: String, value: Node) -> Checked<()> {
+    if let Some(first) = entries.get(&key) {
+        let repeated = value.key().error(format!("the key `{key}` is given twice")).related(first.key());
+        return Err(repeated.help("keep one of them, or join the two"));
+    }
+    entries.insert(key, value);
+    Ok(())
 }
 
 struct Anchored {
@@ -76,7 +86,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn node(&mut self, event: Event, origin: Origin, key: &str, depth: usize) -> Checked<Node> {
+    fn node(&mut self, event: Event, origin: Origin, depth: usize) -> Checked<Node> {
         let (values_before, deepest_before) = (self.values, std::mem::take(&mut self.deepest));
         self.grow(1, depth, &origin)?;
         let (node, anchor) = match event {
@@ -88,11 +98,11 @@ impl<'a> Reader<'a> {
             Event::Scalar(text, ScalarStyle::Plain, anchor, _)
                 if matches!(&*text, "" | "~" | "null" | "Null" | "NULL") =>
             {
-                (Node::new(Value::Null, &origin), anchor)
+                (Node::null(&origin), anchor)
             }
             Event::Scalar(text, _, anchor, _) => (Node::scalar(text, &origin), anchor),
             Event::SequenceStart(anchor, _) => (Node::new(Value::List(Arc::new(self.list(depth)?)), &origin), anchor),
-            Event::MappingStart(anchor, _) => (Node::map(self.map(key, depth)?, &origin), anchor),
+            Event::MappingStart(anchor, _) => (Node::map(self.map(depth)?, &origin), anchor),
             Event::Alias(anchor) => {
                 let unfinished = || origin.error("this alias stands inside its own anchor").help("break the loop");
                 let Anchored { node, values, height } = self.anchors.get(&anchor).ok_or_else(unfinished)?;
@@ -115,31 +125,28 @@ impl<'a> Reader<'a> {
         loop {
             match self.next()? {
                 (Event::SequenceEnd, _) => return Ok(items),
-                (event, origin) => items.push(self.node(event, origin, "", depth + 1)?),
+                (event, origin) => items.push(self.node(event, origin, depth + 1)?),
             }
         }
     }
 
-    fn map(&mut self, parent: &str, depth: usize) -> Checked<Entries> {
+    fn map(&mut self, depth: usize) -> Checked<Entries> {
         let (mut entries, mut merged) = (Entries::new(), Vec::new());
         loop {
             let (name, key) = match self.next()? {
                 (Event::MappingEnd, _) => break,
-                (Event::Scalar(text, ..), key) => (canonical_key(parent, &text), key),
+                (Event::Scalar(text, ..), key) => (text.into_owned(), key),
                 (_, key) => return Err(key.error("a key must be plain text").help("put it in quotes")),
             };
             let (event, origin) = self.next()?;
-            let mut node = Node { key: key.clone(), ..self.node(event, origin, &name, depth + 1)? };
+            let mut node = self.node(event, origin, depth + 1)?.under_key(&key);
             if node.is_null() {
-                node.origin = key.clone();
+                node.place.origin = key;
             }
             if name == "<<" {
                 merged.push((entries.len(), node));
-            } else if let Some(first) = entries.get(&name) {
-                let repeated = key.error(format!("the key `{name}` is given twice")).related(&first.key);
-                self.problems.push(repeated.help("keep one of them, or join the two"));
             } else {
-                entries.insert(name, node);
+                self.problems.keep(insert_once(&mut entries, name, node));
             }
         }
         let mut inserted = 0;

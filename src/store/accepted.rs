@@ -2,8 +2,10 @@
 
 use super::folder::Folder;
 use super::manifest::Manifest;
+use super::names::{PARTED_TABLES, part_file};
+use super::parquet;
+use super::results::Results;
 use super::table::Table;
-use super::{PARTED_TABLES, Results, parquet, part_file};
 use crate::error::Result;
 
 const KEPT_RUNS: usize = 64;
@@ -35,6 +37,8 @@ pub fn accept(results: &Results, folder: &Folder) -> Result<()> {
         Manifest { files: Vec::new(), timings: None, kept_runs: Some(kept.clone()), ..results.manifest.clone() };
     manifest.shape.runs_per_part = shape.runs;
     manifest.presentation.figures.clear();
+    // Their places would change with every edit of a comment, and `check` shows those of the fresh run.
+    manifest.tally.warnings.clear();
     let _lock = folder.lock(false, || {})?;
     let staging = folder.staging(&manifest.hashes.key);
     let mut tables = Vec::new();

@@ -2,8 +2,8 @@
 
 use super::manifest::Claim;
 use super::table::{Kind, Table};
-use crate::expr::Op;
 use crate::format;
+use crate::spec::language::ClaimReduction;
 
 /// The columns that carry a claim's value, and whether it selects a run, until the verdict is in.
 pub fn working_columns(claim: usize) -> [String; 2] {
@@ -19,11 +19,14 @@ struct Finding {
 }
 
 fn find(claim: &Claim, values: &[f64], incomplete: bool) -> Finding {
-    let reduced = |op: Op| values.iter().copied().reduce(|a, b| op.apply(a, b)).unwrap_or(f64::NAN);
-    let judged = match claim.over.as_deref() {
-        Some("max") => vec![reduced(Op::Max)],
-        Some("min") => vec![reduced(Op::Min)],
-        Some(_) => vec![reduced(Op::Add) / values.len() as f64],
+    let reduced = |join: fn(f64, f64) -> f64| {
+        let known = values.iter().all(|value| !value.is_nan());
+        values.iter().copied().reduce(join).filter(|_| known).unwrap_or(f64::NAN)
+    };
+    let judged = match claim.over {
+        Some(ClaimReduction::Max) => vec![reduced(f64::max)],
+        Some(ClaimReduction::Min) => vec![reduced(f64::min)],
+        Some(ClaimReduction::Mean) => vec![reduced(|a, b| a + b) / values.len() as f64],
         None => values.to_vec(),
     };
     let (computed, met) = match claim.published {

@@ -4,8 +4,9 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::accepted::thin;
 use super::manifest::{Presentation, Tolerance};
+use super::names::PARTED_TABLES;
+use super::results::Results;
 use super::table::{Column, Table, Value};
-use super::{PARTED_TABLES, Results};
 use crate::error::Result;
 use crate::format;
 

@@ -2,20 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum FigureKind {
-    #[default]
-    Trajectories,
-    Fan,
-    Phase,
-    Sweep,
-    Heatmap,
-    Tradeoff,
-    Sensitivity,
-    Fit,
-    Estimates,
-}
+use crate::spec::language::PlotKind;
 
 /// A horizontal line, or points of data, in one scenario.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,7 +19,7 @@ pub struct Overlay {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Figure {
-    pub kind: FigureKind,
+    pub kind: PlotKind,
     pub name: String,
     pub title: String,
     pub x: String,

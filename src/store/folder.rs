@@ -4,45 +4,19 @@
 //! result, so whoever finds the journal can finish the swap. Only files that a manifest lists are ever deleted.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
+use super::disk::{read_json, remove_if_present, write_json};
 use super::manifest::{MANIFEST, Manifest};
+use super::names::PARTED_TABLES;
 use super::staging::Staging;
 use crate::error::{Diagnostic, IoContext, Result};
 
 const PARTIAL: &str = ".partial";
 const JOURNAL: &str = "publishing.json";
-pub(super) const TEMPORARY: &str = ".epiloop-";
-
-/// The file appears whole or not at all.
-pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    fs::create_dir_all(folder).doing("create", folder)?;
-    let create = |path: &Path| File::create_new(path);
-    let mut temporary = tempfile::Builder::new().prefix(TEMPORARY).make_in(folder, create).doing("write", path)?;
-    temporary.write_all(bytes).doing("write", path)?;
-    temporary.persist(path).map(drop).map_err(|failure| failure.error).doing("write", path)
-}
-
-pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
-    let text = serde_json::to_string_pretty(value).map_err(std::io::Error::other).doing("write", path)?;
-    write_bytes(path, (text + "\n").as_bytes())
-}
-
-/// `None` if the file is absent or damaged.
-pub fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Option<T> {
-    serde_json::from_slice(&fs::read(path).ok()?).ok()
-}
-
-pub(super) fn remove_if_present(path: &Path) -> Result<()> {
-    fs::remove_file(path)
-        .or_else(|cause| if cause.kind() == ErrorKind::NotFound { Ok(()) } else { Err(cause) })
-        .doing("remove", path)
-}
 
 #[derive(Serialize, Deserialize)]
 struct Journal {
@@ -151,7 +125,7 @@ impl Folder {
         // The parts have moved, so their markers must go before the journal does.
         self.stagings().iter().try_for_each(Staging::clear)?;
         remove_if_present(&path)?;
-        for folder in super::PARTED_TABLES.into_iter().chain(["plots", PARTIAL]) {
+        for folder in PARTED_TABLES.into_iter().chain(["plots", PARTIAL]) {
             // This only succeeds on an empty folder.
             let _ = fs::remove_dir(self.0.join(folder));
         }

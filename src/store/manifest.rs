@@ -6,11 +6,14 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::figure::Figure;
-use super::table::Table;
+use super::notice::Notice;
+use super::table::{Table, Value};
 use crate::error::{Diagnostic, IoContext, Result};
 use crate::format;
+use crate::spec::language::ClaimReduction;
+use crate::warning::Warnings;
 
-pub const FORMAT_VERSION: u64 = 1;
+pub const FORMAT_VERSION: u64 = 2;
 pub const MANIFEST: &str = "manifest.json";
 pub const REPORT: &str = "report.html";
 
@@ -72,6 +75,8 @@ pub struct Presentation {
     pub title: Option<String>,
     pub claims: Vec<Claim>,
     pub figures: Vec<Figure>,
+    /// Codes of warnings.
+    pub allow: Vec<String>,
     pub tolerance: Tolerance,
     pub column_tolerances: IndexMap<String, Tolerance>,
 }
@@ -85,7 +90,7 @@ pub struct Claim {
     pub published: Option<f64>,
     pub is_date: bool,
     pub within: f64,
-    pub over: Option<String>,
+    pub over: Option<ClaimReduction>,
     pub differs: Option<String>,
     pub basis: Option<String>,
 }
@@ -108,16 +113,17 @@ impl Default for Tolerance {
 pub struct Tally {
     pub failed_runs: usize,
     pub decisions: std::collections::BTreeMap<String, u64>,
-    pub warnings: Vec<String>,
+    #[serde(deserialize_with = "Notice::read_all")]
+    pub warnings: Vec<Notice>,
 }
 
 impl Tally {
     pub fn add(&mut self, other: Tally) {
-        const MOST_WARNINGS: usize = 40;
         self.failed_runs += other.failed_runs;
         other.decisions.into_iter().for_each(|(status, count)| *self.decisions.entry(status).or_default() += count);
         for warning in other.warnings {
-            if self.warnings.len() < MOST_WARNINGS && !self.warnings.contains(&warning) {
+            let alike = self.warnings.iter().filter(|old| old.code == warning.code).count();
+            if alike < Warnings::MOST && !self.warnings.iter().any(|old| old.repeats(&warning)) {
                 self.warnings.push(warning);
             }
         }
@@ -163,7 +169,7 @@ impl Shape {
 
     /// A cell as people read it: rounded, and with times as dates.
     pub fn display(&self, table: &Table, column: &str, row: usize) -> String {
-        let super::Value::Number(value) = table.value(column, row) else { return table.value(column, row).to_string() };
+        let Value::Number(value) = table.value(column, row) else { return table.value(column, row).to_string() };
         let is_statistic = !["sd", "count"].contains(&column)
             && !self.swept.iter().any(|key| key == column)
             && table.columns.contains_key("q05");
@@ -187,8 +193,8 @@ impl Manifest {
         let json: serde_json::Value = serde_json::from_slice(&std::fs::read(path).doing("read", path)?)
             .map_err(|cause| damaged(cause.to_string()))?;
         match json["format_version"].as_u64() {
-            Some(FORMAT_VERSION) => {}
-            Some(newer @ 2..) => {
+            Some(1..=FORMAT_VERSION) => {}
+            Some(newer @ 1..) => {
                 let message = format!(
                     "{} has result format {newer}, and this epiloop reads up to {FORMAT_VERSION}",
                     path.display()
@@ -207,7 +213,12 @@ impl Manifest {
     }
 
     pub fn write(&self, path: &Path) -> Result<()> {
-        super::folder::write_json(path, self)
+        super::disk::write_json(path, self)
+    }
+
+    /// The warnings of some of its runs that the spec has not acknowledged.
+    pub fn unallowed<'a>(&self, tally: &'a Tally) -> impl Iterator<Item = &'a Notice> {
+        tally.warnings.iter().filter(|warning| !self.presentation.allow.contains(&warning.code))
     }
 
     pub fn title(&self) -> &str {
@@ -230,7 +241,7 @@ impl Manifest {
             let paths = old.keys().chain(new.keys().filter(|path| !old.contains_key(*path)));
             let matters = |path: &&String| {
                 old.get(*path) != new.get(*path)
-                    && !["title", "plots", "check", "name"].contains(&path.split('.').next().unwrap_or(""))
+                    && !["title", "plots", "check", "name", "allow"].contains(&path.split('.').next().unwrap_or(""))
             };
             let shown =
                 |value: Option<&String>| value.map_or("(absent)".to_owned(), |value| value.chars().take(60).collect());
@@ -240,10 +251,14 @@ impl Manifest {
                     .map(|path| format!("{path}: {} → {}", shown(old.get(path)), shown(new.get(path)))),
             );
             if changes.is_empty() {
-                changes.push("the order of the spec's keys, a model file or a --set changed".to_owned());
+                changes.push("the order of the spec's keys changed".to_owned());
             }
         }
-        let fresh = self.hashes.data.iter().filter(|(_, hash)| !earlier.hashes.data.values().any(|old| old == *hash));
+        let is_known = |file: &String, hash: &String| match earlier.hashes.data.get(file) {
+            Some(old) => old == hash,
+            None => earlier.hashes.data.values().any(|old| old == hash),
+        };
+        let fresh = self.hashes.data.iter().filter(|(file, hash)| !is_known(file, hash));
         changes.extend(fresh.map(|(file, _)| format!("the contents of {file} changed")));
         if self.hashes.engine != earlier.hashes.engine {
             changes.push("another build of epiloop made the stored result".to_owned());

@@ -8,7 +8,7 @@ use std::path::Path;
 use polars::prelude as pl;
 use polars::prelude::{IntoColumn, NewChunkedArray, SerReader};
 
-use super::folder::write_bytes;
+use super::disk::write_bytes;
 use super::table::{Column, Kind, Table, Value};
 use crate::error::{Diagnostic, IoContext, Result};
 

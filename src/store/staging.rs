@@ -7,10 +7,11 @@ use std::time::SystemTime;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::folder::{TEMPORARY, read_json, remove_if_present, write_json};
+use super::disk::{TEMPORARY, read_json, remove_if_present, write_json};
 use super::manifest::{MANIFEST, Manifest, Tally, Timings};
+use super::names::{JOINED_TABLES, PARTED_TABLES, SINGLE_TABLES, part_file};
 use super::table::Table;
-use super::{JOINED_TABLES, PARTED_TABLES, SINGLE_TABLES, claims, parquet, part_file, summary};
+use super::{claims, parquet, summary};
 use crate::error::Result;
 
 const READ_TOGETHER: usize = 32;
@@ -65,8 +66,10 @@ impl Staging {
     }
 
     pub fn write_part(&self, part: usize, tables: Vec<(&str, Table)>, tally: Tally, seconds: f64) -> Result<()> {
+        // Every result has `fits`, so the first part gives its columns even without rows.
+        let is_needed = |(name, table): &(&str, Table)| table.rows() > 0 || (*name == "fits" && part == 0);
         let mut receipt = Receipt { tally, seconds, files: Vec::new() };
-        for (name, table) in tables.into_iter().filter(|(_, table)| table.rows() > 0) {
+        for (name, table) in tables.into_iter().filter(is_needed) {
             let path = self.0.join(part_file(name, part));
             parquet::write(&path, &table)?;
             receipt.files.push((name.to_owned(), fs::metadata(&path).map_or(0, |file| file.len())));
@@ -106,16 +109,9 @@ impl Staging {
                 seconds += receipt.seconds;
             }
         }
-        if manifest.shape.sensitivity && manifest.tally.failed_runs > 0 {
-            manifest
-                .tally
-                .warnings
-                .push("the Sobol indices leave out samples with a failed run, and so are biased".to_owned());
-        }
         let claims = claims::judge(&manifest.presentation.claims, &mut runs);
         let (summary, sensitivity) =
             (summary::statistics(&manifest.shape, &runs), summary::sensitivity(&manifest.shape, &runs));
-        let fits = if fits.rows() > 0 { fits } else { super::fits_table(&[], false) };
         for (name, table) in SINGLE_TABLES.into_iter().zip([&runs, &fits, &claims, &summary, &curves, &sensitivity]) {
             if !table.columns.is_empty() {
                 let file = manifest.files.push_mut(format!("{name}.parquet"));

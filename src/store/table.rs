@@ -167,3 +167,11 @@ impl Table {
         runs.partition_point(|&own| own < run as f64)..runs.partition_point(|&own| own <= run as f64)
     }
 }
+
+/// Adds `t`, and `date` if any run has dates. Each row gives its time and its run's day zero.
+pub(crate) fn add_times(table: &mut Table, dated: bool, rows: impl Iterator<Item = (f64, Option<f64>)> + Clone) {
+    table.add("t", Kind::Number, rows.clone().map(|(t, _)| t));
+    if dated {
+        table.add("date", Kind::Date, rows.map(|(t, zero)| format::whole_day(t + zero.unwrap_or(f64::NAN))));
+    }
+}

@@ -98,5 +98,5 @@ fn windows_find_a_changing_rate_and_forecast_it() {
 fn an_estimate_does_not_replace_a_sweep_in_silence() {
     let lab = growth(table(exact_growth()));
     lab.epiloop("run spec.yaml --set sweep.r=[0.1,0.2] --set fit.0.loss=log1p")
-        .expect(0, &["replaces the steps, sweep or change given for `r`"]);
+        .expect(0, &["the estimate replaces the value that the sweep gives `r`"]);
 }

@@ -1,18 +1,18 @@
 //! MPC over continuous inputs. It descends from its last plan and from the best plan on a coarse grid of levels.
 
 use super::member::Member;
-use super::predictor::{Predictor, Rank};
+use super::planner::{Plan, Planner, Solved};
+use super::predictor::Predictor;
 use super::search::Search;
-use super::sqp::{Kink, MoveLimit, Problem, Weight};
-use super::{no_plan, shift};
+use crate::control::automaton::{Position, Rules, UNLIMITED, nearest};
+use crate::control::decision::Status;
 use crate::control::input::{Input, Switched};
-use crate::control::model::View;
-use crate::control::rules::{Position, Rules, UNLIMITED, nearest};
-use crate::control::{Controller, Decision, Status};
 use crate::expr::{LANES, Var};
 use crate::limits;
-use crate::linalg::Matrix;
 use crate::model::Built;
+use crate::numeric::linalg::Matrix;
+use crate::numeric::sqp::{Kink, MoveLimit, Problem, Weight};
+use crate::spec::Placed;
 
 /// A variable to read after a period, and the value that it is added to with a weight.
 struct Reading {
@@ -98,11 +98,9 @@ impl Layout {
 }
 
 pub struct Continuous {
-    predictor: Predictor,
     layout: Layout,
     /// The search on the grid, unless there are too many inputs for one.
     grid: Option<(usize, Search)>,
-    plan: Vec<Vec<f64>>,
 }
 
 /// The input with its range replaced by evenly spaced levels.
@@ -146,30 +144,32 @@ fn admissible(plan: &[Vec<f64>], inputs: &[Input]) -> Vec<Vec<f64>> {
 }
 
 impl Continuous {
-    pub fn new(predictor: Predictor, inputs: &[Input], max_nodes: u64) -> Built<Self> {
+    pub fn new(predictor: &Predictor, inputs: &[Input], max_nodes: u64) -> Built<Self> {
         if let Some(input) = inputs.iter().find(|input| !(input.high - input.low).is_finite()) {
             return Err(input
                 .node
-                .require("range")?
+                .range
+                .as_ref()
+                .map_or(input.node.origin(), Placed::origin)
                 .error("an MPC needs a finite range")
                 .help("give both ends")
                 .into());
         }
         if inputs.len() * predictor.periods > limits::MPC_PERIODS {
             let problem =
-                inputs[0].node.key.error(format!("a plan would have more than {} values", limits::MPC_PERIODS));
+                inputs[0].node.key().error(format!("a plan would have more than {} values", limits::MPC_PERIODS));
             return Err(problem.help("lengthen `period`, or shorten `horizon`").into());
         }
         let count = [5usize, 3, 2].into_iter().find(|count| count.saturating_pow(inputs.len() as u32) <= 256);
         let search = |count: usize| {
-            Search::new(&predictor, &inputs.iter().map(|input| on_grid(input, count)).collect::<Vec<_>>(), max_nodes)
+            Search::new(predictor, &inputs.iter().map(|input| on_grid(input, count)).collect::<Vec<_>>(), max_nodes)
         };
         let grid = count.map(|count| search(count).map(|search| (count, search))).transpose()?;
-        Ok(Continuous { layout: Layout::new(&predictor), predictor, grid, plan: Vec::new() })
+        Ok(Continuous { layout: Layout::new(predictor), grid })
     }
 
-    fn descend(&mut self, start: &[Vec<f64>], inputs: &[Input]) -> Vec<Vec<f64>> {
-        let (predictor, layout, count) = (&mut self.predictor, &self.layout, inputs.len());
+    fn descend(&self, predictor: &mut Predictor, start: &[Vec<f64>], inputs: &[Input]) -> Vec<Vec<f64>> {
+        let (layout, count) = (&self.layout, inputs.len());
         let share = |input: &Input, value: f64| ((value - input.low) / width(input)).clamp(0.0, 1.0);
         let (mut bounds, mut moves) = (Vec::new(), Vec::new());
         for (depth, input) in (0..start.len()).flat_map(|depth| inputs.iter().map(move |input| (depth, input))) {
@@ -219,34 +219,23 @@ impl Continuous {
     }
 }
 
-impl Controller for Continuous {
-    fn reads_states(&self) -> bool {
-        true
-    }
-
-    fn decide(&mut self, view: &View) -> Built<Decision> {
-        let inputs = view.inputs;
-        self.predictor.start(view);
-        shift(&mut self.plan);
-        self.plan.resize(self.predictor.periods, inputs.iter().map(Input::last_decided).collect());
-        let mut plans = vec![admissible(&self.plan, inputs)];
+impl Planner for Continuous {
+    fn solve(&mut self, predictor: &mut Predictor, inputs: &[Input], warm: &Plan) -> Option<Solved> {
+        let mut warm = warm.clone();
+        warm.resize(predictor.periods, inputs.iter().map(Input::last_decided).collect());
+        let mut plans = vec![admissible(&warm, inputs)];
         if let Some((count, search)) = &mut self.grid {
             let coarse: Vec<Input> = inputs.iter().map(|input| on_grid(input, *count)).collect();
-            plans.extend(
-                search.solve(&mut self.predictor, &coarse, &self.plan).map(|found| admissible(&found.plan, inputs)),
-            );
+            plans.extend(search.solve(predictor, &coarse, &warm).map(|found| admissible(&found.plan, inputs)));
         }
         plans.dedup();
         for start in 0..plans.len() {
-            plans.push(self.descend(&plans[start], inputs));
+            plans.push(self.descend(predictor, &plans[start], inputs));
         }
-        self.predictor.roll(plans.len(), |lane, depth, input| plans[lane][depth][input], |_, _| {});
-        let ranked =
-            (0..plans.len()).map(|lane| (self.predictor.rank(lane), lane)).filter(|(rank, _)| rank.is_number());
-        let (Rank { violation, cost }, best) =
-            ranked.reduce(|best, other| if other.0 < best.0 { other } else { best }).ok_or_else(no_plan)?;
-        self.plan = plans.swap_remove(best);
-        let values = inputs.iter().enumerate().map(|(at, input)| self.plan[input.pending.len()][at]).collect();
-        Ok(Decision { values, objective: cost, violation, status: Status::Local, nodes: self.predictor.nodes })
+
+        predictor.roll(plans.len(), |lane, depth, input| plans[lane][depth][input], |_, _| {});
+        let ranked = (0..plans.len()).map(|lane| (predictor.rank(lane), lane)).filter(|(rank, _)| rank.is_number());
+        let (rank, best) = ranked.reduce(|best, other| if other.0 < best.0 { other } else { best })?;
+        Some(Solved { plan: plans.swap_remove(best), rank, status: Status::Local })
     }
 }

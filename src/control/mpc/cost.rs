@@ -2,7 +2,8 @@
 
 use crate::expr::{Ast, Comparison, Graph, Id, Op, Term};
 use crate::model::{Built, Halt, Indices, Place, Scope};
-use crate::spec::Node;
+use crate::spec::language::{ConstraintSpec, MpcSpec};
+use crate::spec::{Expr, Placed};
 
 #[derive(Clone)]
 pub struct Constraint {
@@ -22,12 +23,12 @@ pub struct Cost {
 }
 
 impl Cost {
-    pub fn read(scope: &mut Scope, controller: &Node) -> Built<Self> {
-        let node = controller.require("cost")?;
-        let parts = [("stage", Place::Model), ("move", Place::Move), ("terminal", Place::Model)];
+    pub fn read(scope: &mut Scope, mpc: &MpcSpec) -> Built<Self> {
         let parts =
-            Halt::gather(parts.map(|(key, place)| scope.within(place, |scope| scope.term_or(node.get(key), 0.0))))?;
-        let constraints = Halt::gather(controller.items_of("constraints").iter().map(|node| constraint(scope, node)))?;
+            [(&mpc.cost.stage, Place::Model), (&mpc.cost.r#move, Place::Move), (&mpc.cost.terminal, Place::Model)];
+        let parts =
+            Halt::gather(parts.map(|(part, place)| scope.within(place, |scope| scope.term_or(part.as_ref(), 0.0))))?;
+        let constraints = Halt::gather(mpc.constraints.iter().map(|node| constraint(scope, node)))?;
         Ok(Cost { stage: scope.graph.add(parts[0], parts[1]), terminal: parts[2], constraints: constraints.concat() })
     }
 
@@ -36,8 +37,8 @@ impl Cost {
     }
 }
 
-fn constraint(scope: &mut Scope, node: &Node) -> Built<Vec<Constraint>> {
-    let keep = if node.is_map() { node.require("keep")? } else { node };
+fn constraint(scope: &mut Scope, node: &ConstraintSpec) -> Built<Vec<Constraint>> {
+    let keep = &node.keep;
     let (comparison, sides) = match keep.ast()? {
         Ast::Compare(comparison, sides) if *comparison != Comparison::Unequal => (*comparison, sides),
         _ => {
@@ -50,7 +51,7 @@ fn constraint(scope: &mut Scope, node: &Node) -> Built<Vec<Constraint>> {
     let mut constraints = Vec::new();
     for indices in scope.free_indices(keep)? {
         let (left, right) = (scope.part(&sides[0], keep, &indices)?, scope.part(&sides[1], keep, &indices)?);
-        let penalty = node.get("penalty").map(|penalty| soft_penalty(scope, penalty, &indices)).transpose()?;
+        let penalty = node.penalty.as_ref().map(|penalty| soft_penalty(scope, penalty, &indices)).transpose()?;
         let pairs = match comparison {
             Comparison::Less | Comparison::AtMost => vec![(left, right)],
             Comparison::Equal => vec![(left, right), (right, left)],
@@ -66,7 +67,7 @@ fn constraint(scope: &mut Scope, node: &Node) -> Built<Vec<Constraint>> {
     Ok(constraints)
 }
 
-fn soft_penalty(scope: &mut Scope, node: &Node, indices: &Indices) -> Built<f64> {
+fn soft_penalty(scope: &mut Scope, node: &Expr, indices: &Indices) -> Built<f64> {
     match scope.non_negative_or(Some(node), indices, 0.0)? {
         f64::INFINITY => {
             Err(node.error("a penalty must be finite").help("leave it out to make the constraint hard").into())

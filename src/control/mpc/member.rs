@@ -1,13 +1,15 @@
 //! One of the controller's models, compiled with the cost and constraints of a plan.
 
 use super::cost::{Constraint, Cost, Lifted};
+use super::design::Design;
 use super::lookahead::Boxes;
+use super::totals::Totals;
 use crate::control::input::{Drive, Input};
-use crate::control::model::learned_vars;
-use crate::expr::{Assignments, Graph, Id, Interval, LANES, Op, Routine, Var};
+use crate::control::view::learned_vars;
+use crate::expr::{Assignments, Graph, Id, Interval, LANES, Routine, Var};
 use crate::integrate::{Integrator, March, Method};
 use crate::model::{Binding, Built, Scope, System};
-use crate::spec::Node;
+use crate::spec::Placed;
 
 /// The parts of a lifted cost, as the variables that hold them after each period or at the end.
 #[derive(Default)]
@@ -24,8 +26,12 @@ impl Parts {
         Parts {
             smooth: Some(held(lifted.smooth)),
             kinks: lifted.kinks.into_iter().map(|(weight, pair)| (weight, pair.map(&mut held))).collect(),
-            gaps: constraints.iter().map(|constraint| (held(constraint.gap), constraint.clone())).collect(),
+            gaps: constraints.iter().map(|constraint| (graph.variable(), constraint.clone())).collect(),
         }
+    }
+
+    fn gaps(&self, constraints: &[Constraint]) -> Assignments {
+        self.gaps.iter().zip(constraints).map(|(own, constraint)| (own.0, constraint.gap)).collect()
     }
 }
 
@@ -82,9 +88,9 @@ fn ranges(scope: &Scope, system: &System, drive: &Drive, inputs: &[Input]) -> Ve
         .collect()
 }
 
-fn method(scope: &mut Scope, node: &Node, period: f64, span: f64) -> Built<Method> {
-    match node.get("predictor") {
-        Some(written) => match Method::read(scope, Some(written), span)? {
+fn method(scope: &mut Scope, design: Design, span: f64) -> Built<Method> {
+    match &design.spec.predictor {
+        Some(written) => match Method::read(scope, written, span)? {
             Method::Stochastic(_) => {
                 Err(written.error("a predictor cannot be stochastic").help("use rk4, euler or adaptive").into())
             }
@@ -92,93 +98,103 @@ fn method(scope: &mut Scope, node: &Node, period: f64, span: f64) -> Built<Metho
         },
         None => Ok(match Method::of(scope, span)? {
             fixed @ (Method::Euler(_) | Method::Rk4(_)) => fixed,
-            _ => Method::Rk4(period.min(1.0)),
+            _ => Method::Rk4(design.timing.period.min(1.0)),
         }),
     }
 }
 
-/// Whether every state that the controller is told has come from the very model that it predicts with.
-fn is_told_its_own_model(world: &Node) -> bool {
-    let controller = |key| world.get("controller").and_then(|node| node.get(key));
-    [world.get("plant"), world.get("uncertainty"), controller("observe"), controller("robust")]
-        .iter()
-        .all(Option::is_none)
+/// What interval analysis shows about the costs to come.
+struct Floors {
+    of_levels: Vec<Vec<f64>>,
+    /// The least that can be added to the cost so far.
+    rest: f64,
 }
 
-impl Member {
-    pub fn new(mut scope: Scope, node: &Node, inputs: &[Input], period: f64, span: f64) -> Built<Self> {
-        scope.graph.assume_finite = true;
-        let method = method(&mut scope, node, period, span)?;
-        let drive = Drive::new(&mut scope, inputs, true)?;
-        let (mut system, mut costs) = (System::compile(&mut scope)?, Cost::read(&mut scope, node)?);
-        let all_states = system.vars();
-        if is_told_its_own_model(&scope.world) {
-            let gaps = costs.constraints.iter_mut().map(|constraint| &mut constraint.gap);
-            system.skip_empty_states(&mut scope.graph, gaps.chain([&mut costs.stage, &mut costs.terminal]));
-        }
-        system.keep_what_affects(&mut scope.graph, &costs.terms());
-        let known = ranges(&scope, &system, &drive, inputs);
-        let mut integrator = Integrator::new(&mut scope, &system, method, false)?;
-        let graph = &mut scope.graph;
+impl Floors {
+    fn new(graph: &Graph, costs: &Cost, known: &[(Var, Interval)], drive: &Drive, inputs: &[Input]) -> Self {
         let range = |var: Var| known.iter().find(|(own, _)| *own == var).map_or(Interval::ANY, |known| known.1);
-        let floor = |id| graph.range(id, range).low;
-        let floors_of = |(input, &driven): (&Input, &Var)| {
+        let of_input = |(input, &driven): (&Input, &Var)| {
             let at = |&level: &f64| {
                 graph.range(costs.stage, |var| if var == driven { Interval::around(&[level]) } else { range(var) }).low
             };
             input.switched.iter().flat_map(|switched| &switched.rules.levels).map(at).collect()
         };
-        let floors = inputs.iter().zip(&drive.values).map(floors_of).collect();
-        let still_to_come = if floor(costs.stage) >= 0.0 { floor(costs.terminal) } else { f64::NEG_INFINITY };
+        let floor = |id| graph.range(id, range).low;
+        Floors {
+            of_levels: inputs.iter().zip(&drive.values).map(of_input).collect(),
+            rest: if floor(costs.stage) >= 0.0 { floor(costs.terminal) } else { f64::NEG_INFINITY },
+        }
+    }
+}
+
+/// Leaves out the states that no plan's rank depends on.
+fn simplify(graph: &mut Graph, system: &mut System, costs: &mut Cost, design: Design) {
+    if design.is_told_its_own_model() {
+        let gaps = costs.constraints.iter_mut().map(|constraint| &mut constraint.gap);
+        system.skip_empty_states(graph, gaps.chain([&mut costs.stage, &mut costs.terminal]));
+    }
+    system.keep_what_affects(graph, &costs.terms());
+}
+
+/// The constraints in the first period. Those that cannot apply there are never broken.
+fn first_constraints(graph: &mut Graph, costs: &Cost, states: &[Var], design: Design) -> Vec<Constraint> {
+    let mut constraints = costs.constraints.clone();
+    for constraint in constraints.iter_mut().filter(|_| design.samples_start()) {
+        // No plan can change the state that it starts from.
+        if graph.variables(&[constraint.gap]).iter().any(|var| states.contains(var)) {
+            constraint.gap = graph.constant(f64::NEG_INFINITY);
+        }
+    }
+    constraints
+}
+
+impl Member {
+    /// `span` is the length of a prediction.
+    pub fn new(design: Design, span: f64) -> Built<Self> {
+        let (mut scope, inputs) = (design.scope()?, design.inputs);
+        scope.graph.assume_finite = true;
+        let method = method(&mut scope, design, span)?;
+        let drive = Drive::new(&mut scope, inputs, true)?;
+        let (mut system, mut costs) = (System::compile(&mut scope)?, Cost::read(&mut scope, design.spec)?);
+        let all_states = system.vars();
+        simplify(&mut scope.graph, &mut system, &mut costs, design);
+
+        let floors = Floors::new(&scope.graph, &costs, &ranges(&scope, &system, &drive, inputs), &drive, inputs);
+        let mut integrator = Integrator::new(&mut scope, &system, method, design.timing.until + span, false)?;
+        let (graph, builder) = (&mut scope.graph, &mut integrator.builder);
         let totals = Totals::new(graph, &costs.constraints);
-        // No plan can change the state that it starts from, so only constraints on the inputs alone apply there.
-        let applies_first = |graph: &Graph, gap: Id| {
-            node.text_of("sample") != Some("start")
-                || !graph.variables(&[gap]).iter().any(|var| all_states.contains(var))
-        };
-        let (mut stage_parts, mut terminal_parts, mut stage_extras, mut finish) = Default::default();
-        if inputs[0].switched.is_none() {
-            stage_parts = Parts::new(graph, costs.stage, &costs.constraints, &mut stage_extras);
+
+        let (mut stage_parts, mut terminal_parts, mut of_stage, mut finish) = Default::default();
+        if !design.has_levels() {
+            stage_parts = Parts::new(graph, costs.stage, &costs.constraints, &mut of_stage);
             terminal_parts = Parts::new(graph, costs.terminal, &[], &mut finish);
         }
-        let score = [true, false].map(|first| {
-            let mut constraints = costs.constraints.clone();
-            let mut extras: Assignments = stage_extras.clone();
-            for (at, constraint) in constraints.iter_mut().enumerate() {
-                if first && !applies_first(graph, constraint.gap) {
-                    constraint.gap = graph.constant(f64::NEG_INFINITY);
-                    let held = Parts::gap_var(&stage_parts, at);
-                    extras.iter_mut().filter(|(var, _)| Some(*var) == held).for_each(|extra| extra.1 = constraint.gap);
-                }
-            }
-            extras.extend(totals.after_period(graph, costs.stage, &constraints, still_to_come));
-            integrator.builder.routine(extras)
+        let score = [&first_constraints(graph, &costs, &all_states, design), &costs.constraints].map(|constraints| {
+            let after = totals.after_period(graph, costs.stage, constraints, floors.rest);
+            builder.routine([&of_stage[..], &Parts::gaps(&stage_parts, constraints), &after].concat())
         });
         finish.push(totals.at_end(graph, costs.terminal));
-        let finish = integrator.builder.routine(finish);
-        let states = system.vars();
-        let plain = integrator.plain_steps(&scope, period, &scope.graph.variables(&costs.terms()));
-        let boxes = plain.filter(|_| inputs[0].switched.is_some()).map(|(step, _)| {
+        let finish = builder.routine(finish);
+
+        let plain = integrator.plain_steps(&scope, design.timing.period, &scope.graph.variables(&costs.terms()));
+        let boxes = plain.filter(|_| design.has_levels()).map(|(step, _)| {
             let (routines, rank) = ([step, score[1], finish], (totals.bound, totals.violation));
             Boxes::new(&mut scope.graph, &mut integrator.builder, routines, &input_ranges(&drive, inputs), rank)
         });
+
+        let states = system.vars();
         Ok(Member {
             origins: states.iter().filter_map(|var| all_states.binary_search(var).ok()).collect(),
-            carried: states
-                .into_iter()
-                .chain(totals.peaks.iter().map(|peak| peak.0))
-                .chain(totals.violation)
-                .chain([totals.cost])
-                .collect(),
+            carried: states.into_iter().chain(totals.carried()).collect(),
             march: March::new(integrator, &scope, LANES),
             learned: learned_vars(&scope),
             cost: totals.cost,
             violation: totals.violation,
             bound: totals.bound,
+            floors: floors.of_levels,
             drive,
             score,
             finish,
-            floors,
             plain,
             boxes,
             stage_parts,
@@ -189,82 +205,5 @@ impl Member {
     /// Whether a carried variable is a sum so far, as opposed to something that shapes the future.
     pub fn is_total(&self, var: Var) -> bool {
         var == self.cost || Some(var) == self.violation
-    }
-}
-
-impl Parts {
-    fn gap_var(&self, constraint: usize) -> Option<Var> {
-        self.gaps.get(constraint).map(|gap| gap.0)
-    }
-}
-
-/// A plan's running totals.
-struct Totals {
-    cost: Var,
-    bound: Var,
-    violation: Option<Var>,
-    /// Each soft constraint's largest violation, with its penalty.
-    peaks: Vec<(Var, f64)>,
-}
-
-impl Totals {
-    fn new(graph: &mut Graph, constraints: &[Constraint]) -> Self {
-        let penalties = constraints
-            .iter()
-            .filter(|constraint| !constraint.joins_previous)
-            .filter_map(|constraint| constraint.penalty);
-        Totals {
-            peaks: penalties.map(|penalty| (graph.variable(), penalty)).collect(),
-            violation: constraints.iter().any(|constraint| constraint.penalty.is_none()).then(|| graph.variable()),
-            cost: graph.variable(),
-            bound: graph.variable(),
-        }
-    }
-
-    /// The bound and the final cost add their parts in one order, so rounding cannot lift the bound above the cost.
-    fn sum(&self, graph: &mut Graph, cost: Id, terminal: Id, peaks: &[Id]) -> Id {
-        let mut terms = vec![cost, terminal];
-        for (&peak, &(_, penalty)) in peaks.iter().zip(&self.peaks) {
-            let square = graph.mul(peak, peak);
-            terms.push(graph.with(Op::Mul, square, penalty));
-        }
-        graph.sum(&terms)
-    }
-
-    fn after_period(
-        &self,
-        graph: &mut Graph,
-        stage: Id,
-        constraints: &[Constraint],
-        still_to_come: f64,
-    ) -> Assignments {
-        let (mut peaks, mut hard) =
-            (Vec::<Id>::new(), self.violation.map(|var| graph.read(var)).into_iter().collect::<Vec<_>>());
-        for constraint in constraints {
-            if constraint.penalty.is_none() {
-                hard.push(graph.with(Op::Max, constraint.gap, 0.0));
-                continue;
-            }
-            let before =
-                peaks.pop_if(|_| constraint.joins_previous).unwrap_or_else(|| graph.read(self.peaks[peaks.len()].0));
-            peaks.push(graph.binary(Op::Max, before, constraint.gap));
-        }
-        let (before, least) = (graph.read(self.cost), graph.constant(still_to_come));
-        let cost = graph.add(before, stage);
-        let mut assignments: Assignments = self.peaks.iter().map(|peak| peak.0).zip(peaks.iter().copied()).collect();
-        assignments.extend(self.violation.map(|var| (var, graph.sum(&hard))));
-        let bound = if still_to_come.is_finite() {
-            self.sum(graph, cost, least, &peaks)
-        } else {
-            graph.constant(f64::NEG_INFINITY)
-        };
-        assignments.extend([(self.cost, cost), (self.bound, bound)]);
-        assignments
-    }
-
-    fn at_end(&self, graph: &mut Graph, terminal: Id) -> (Var, Id) {
-        let (cost, peaks) =
-            (graph.read(self.cost), self.peaks.iter().map(|peak| graph.read(peak.0)).collect::<Vec<_>>());
-        (self.bound, self.sum(graph, cost, terminal, &peaks))
     }
 }

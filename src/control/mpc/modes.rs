@@ -2,11 +2,12 @@
 
 use indexmap::IndexSet;
 
+use crate::control::automaton::{Position, Rules};
 use crate::control::input::Input;
-use crate::control::rules::{Position, Rules};
 
 use crate::limits;
 use crate::model::Built;
+use crate::spec::Placed;
 
 /// A choice, and the mode that it leads to.
 #[derive(Clone, Copy, Debug, Default)]
@@ -64,7 +65,7 @@ impl Modes {
         if count > limits::MPC_MOVES {
             let problem = inputs[0]
                 .node
-                .key
+                .key()
                 .error(format!("the inputs' levels have more than {} combinations", limits::MPC_MOVES));
             return Err(problem.help("use fewer levels or inputs, or give them a `range`").into());
         }

@@ -1,13 +1,13 @@
 //! Predicts one period for a batch of plans, in each of the controller's models.
 
+use super::design::Design;
 use super::member::Member;
-use crate::control::Timing;
-use crate::control::input::Input;
-use crate::control::model::View;
+use crate::control::view::View;
 use crate::expr::{LANES, Op, Var, compare_lanes};
 use crate::limits;
-use crate::model::{Bindings, Built, Scope, Setting};
-use crate::spec::{Node, overlay};
+use crate::model::Built;
+use crate::spec::Placed;
+use crate::spec::language::Combination;
 
 /// A period of a box takes about as long as this many nodes, and counts as them.
 const BOX_NODES: u64 = 3;
@@ -48,44 +48,32 @@ pub struct Predictor {
 }
 
 impl Predictor {
-    pub fn new(setting: &Setting, world: &Node, bindings: &Bindings, inputs: &[Input], timing: &Timing) -> Built<Self> {
-        let node = world.require("controller")?;
-        let written = node.require("horizon")?;
-        let periods = timing.positive_periods(&mut Scope::new(setting, world, bindings)?, written)? as usize;
+    pub fn new(design: Design) -> Built<Self> {
+        let Design { spec, timing, .. } = design;
+        let periods = timing.positive_periods(&mut design.scope()?, &spec.horizon)? as usize;
         if periods > limits::MPC_PERIODS {
-            return Err(written
-                .error(format!("this is more than {} periods", limits::MPC_PERIODS))
-                .help("lengthen `period`")
-                .into());
+            let problem = spec.horizon.error(format!("this is more than {} periods", limits::MPC_PERIODS));
+            return Err(problem.help("lengthen `period`").into());
         }
-        let mut worlds = vec![world.clone()];
-        if let Some(robust) = node.get("robust") {
-            worlds = robust.entries_of("models").map(|(_, layer)| overlay(world, layer)).collect();
-            if worlds.is_empty() {
-                return Err(robust
-                    .key
-                    .error("`robust` needs models")
-                    .help("write models: {nominal: {}, fast: {parameters: {beta: 0.5}}}")
-                    .into());
+
+        let worlds = match &spec.robust {
+            None => vec![design.world.clone()],
+            Some(robust) if robust.models.is_empty() => {
+                let problem = robust.key().error("`robust` needs models");
+                return Err(problem.help("write models: {nominal: {}, fast: {parameters: {beta: 0.5}}}").into());
             }
-        }
-        let member = |world: &Node| {
-            Member::new(
-                Scope::new(setting, world, bindings)?,
-                node,
-                inputs,
-                timing.period,
-                periods as f64 * timing.period,
-            )
+            Some(robust) => robust.models.values().map(|own| design.world.with_parameters(&own.parameters)).collect(),
         };
+        let member = |world| Member::new(Design { world, ..design }, periods as f64 * timing.period);
         let members: Vec<Member> = worlds.iter().map(member).collect::<Built<_>>()?;
+
         Ok(Predictor {
-            worst_case: node.get("robust").and_then(|robust| robust.text_of("over")) != Some("mean"),
+            worst_case: spec.robust.as_ref().and_then(|robust| robust.over) != Some(Combination::Mean),
             reads_previous: members
                 .iter()
                 .any(|member| member.drive.previous.iter().any(|&var| member.march.machine.program().reads(var))),
             has_hard_constraints: members.iter().any(|member| member.violation.is_some()),
-            sample_start: node.text_of("sample") == Some("start"),
+            sample_start: design.samples_start(),
             period: timing.period,
             violations: [0.0; LANES],
             bounds: [0.0; LANES],

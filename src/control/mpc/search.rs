@@ -7,7 +7,9 @@
 use super::frontier::Frontier;
 use super::lookahead::Ledger;
 use super::modes::Modes;
+use super::planner::{Plan, Planner, Solved};
 use super::predictor::{Predictor, Rank};
+use crate::control::decision::Status;
 use crate::control::input::Input;
 use crate::expr::{LANES, compare_lanes, each_lane};
 use crate::model::Built;
@@ -16,13 +18,6 @@ use crate::model::Built;
 const PATIENCE: u64 = 200_000;
 /// With fewer nodes than this, a batch waits for others.
 const BUSY: usize = 48;
-
-pub struct Found {
-    /// The inputs' values in each period.
-    pub plan: Vec<Vec<f64>>,
-    pub rank: Rank,
-    pub proved: bool,
-}
 
 pub struct Search {
     pub modes: Modes,
@@ -82,29 +77,6 @@ impl Search {
             }
         }
         improved
-    }
-
-    /// The best plan from the predictor's start. `warm` is a guess at it, or empty.
-    pub fn solve(&mut self, predictor: &mut Predictor, inputs: &[Input], warm: &[Vec<f64>]) -> Option<Found> {
-        self.modes.start(inputs);
-        self.ledger.age();
-        (self.best, self.best_plan) = (Rank::WORST, Vec::new());
-        let (periods, values) = (predictor.periods, self.modes.values.clone());
-        let steady = (0..self.modes.choices()).step_by(self.modes.choices().div_ceil(LANES - 1));
-        let mut guesses: Vec<Vec<u32>> =
-            steady.map(|choice| self.modes.follow(periods, |_, input| values[input][choice])).collect();
-        guesses.extend((!warm.is_empty()).then(|| self.modes.follow(periods, |depth, input| warm[depth][input])));
-        self.try_plans(predictor, &guesses);
-        self.frontier.plant_root(predictor, &mut self.modes);
-        let mut proved = self.exhaust(predictor, PATIENCE.min(self.max_nodes));
-        if !proved {
-            self.descend(predictor);
-            proved = self.exhaust(predictor, self.max_nodes) || self.improve(predictor);
-        }
-        let plan = self.has_plan().then(|| self.best_choices())?;
-        let plan =
-            plan.into_iter().map(|choice| values.iter().map(|values| values[choice as usize]).collect()).collect();
-        Some(Found { plan, rank: self.best, proved })
     }
 
     /// Returns whether the pools ran out before the nodes did.
@@ -187,5 +159,34 @@ impl Search {
         let hopeful = predictor.look_ahead(depth, alive, self.best);
         self.ledger.record_look(depth, predictor.nodes - before, (alive & !hopeful).count_ones());
         hopeful
+    }
+}
+
+impl Planner for Search {
+    fn solve(&mut self, predictor: &mut Predictor, inputs: &[Input], warm: &Plan) -> Option<Solved> {
+        self.modes.start(inputs);
+        self.ledger.age();
+        (self.best, self.best_plan) = (Rank::WORST, Vec::new());
+        let (periods, values) = (predictor.periods, self.modes.values.clone());
+        let steady = (0..self.modes.choices()).step_by(self.modes.choices().div_ceil(LANES - 1));
+        let mut guesses: Vec<Vec<u32>> =
+            steady.map(|choice| self.modes.follow(periods, |_, input| values[input][choice])).collect();
+        guesses.extend((!warm.is_empty()).then(|| self.modes.follow(periods, |depth, input| warm[depth][input])));
+        self.try_plans(predictor, &guesses);
+        self.frontier.plant_root(predictor, &mut self.modes);
+        let mut proved = self.exhaust(predictor, PATIENCE.min(self.max_nodes));
+        if !proved {
+            self.descend(predictor);
+            proved = self.exhaust(predictor, self.max_nodes) || self.improve(predictor);
+        }
+        let plan = self.has_plan().then(|| self.best_choices())?;
+        let plan =
+            plan.into_iter().map(|choice| values.iter().map(|values| values[choice as usize]).collect()).collect();
+        let status = match proved {
+            false => Status::Unproved,
+            true if self.best.violation > 0.0 => Status::Infeasible,
+            true => Status::Optimal,
+        };
+        Some(Solved { plan, rank: self.best, status })
     }
 }

@@ -3,6 +3,9 @@
 use crate::expr::Op;
 use crate::expr::tape::{Code, Instruction};
 
+/// The width of a full batch, on every CPU.
+pub const LANES: usize = 64;
+
 /// Lanes that the CPU handles in one instruction. Each method must match [`Op::apply`] in every lane.
 ///
 /// # Safety

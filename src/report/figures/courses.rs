@@ -2,12 +2,13 @@
 
 use plotters::style::RGBColor;
 
-use super::{Drawing, Group, MOST_CURVES, Palette, spaced};
+use super::drawing::{Drawing, Group, MOST_CURVES, Palette, spaced};
 use crate::error::Result;
 use crate::format;
 use crate::report::chart::{Axis, Fit, GREY, Mark, Pane, Panel, Pen, Point, Scale, Swatch, colour, steps};
 use crate::report::ruler::Extent;
-use crate::store::{FigureKind, Table, quantile};
+use crate::spec::language::PlotKind;
+use crate::store::{Table, quantile};
 
 const MOST_FANS: usize = 6;
 const FAN_SAMPLES: usize = 1000;
@@ -70,7 +71,7 @@ impl Drawing<'_> {
     }
 
     pub(super) fn courses(&mut self, panels: &[Group]) -> Result<()> {
-        let (figure, is_fan) = (self.figure, self.figure.kind == FigureKind::Fan);
+        let (figure, is_fan) = (self.figure, self.figure.kind == PlotKind::Fan);
         let mut all = self.curves(panels, !is_fan, if is_fan { MOST_FANS } else { MOST_CURVES });
         for curve in all.iter_mut().flatten().filter(|curve| curve.runs.len() > FAN_SAMPLES) {
             self.chart.note(format!("The bands are of the first {FAN_SAMPLES} samples."));

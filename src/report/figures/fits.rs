@@ -2,7 +2,7 @@
 
 use indexmap::IndexSet;
 
-use super::{Drawing, Group, MOST_PANELS, Palette, joined, spaced};
+use super::drawing::{Drawing, Group, MOST_PANELS, Palette, joined, spaced};
 use crate::error::Result;
 use crate::report::chart::{Axis, GREY, INK, Mark, Panel, Pen, Point, Scale, Swatch, steps};
 use crate::store::Table;

@@ -1,6 +1,6 @@
 //! Plots of metrics: against a swept value, over two, against each other, and their sensitivity.
 
-use super::{Drawing, Group, MOST_CURVES, MOST_PANELS, Palette, joined, spaced};
+use super::drawing::{Drawing, Group, MOST_CURVES, MOST_PANELS, Palette, joined, spaced};
 use crate::error::Result;
 use crate::report::chart::{Axis, Fit, GREY, Mark, Panel, Pen, Point, Scale, Swatch, colour, ramp, steps};
 use crate::report::ruler::{Extent, Ruler};

@@ -3,8 +3,8 @@
 //! This is Fletcher's Sℓ₁QP: a trust region, damped BFGS curvature, and second-order corrections. Hard constraints
 //! are maxima with a weight so large that the minimum keeps them. Gradients are central differences, taken in lanes.
 
+use super::linalg::{Matrix, add_scaled, dot, identity};
 use super::qp::{Group, Program, Row};
-use crate::linalg::{Matrix, add_scaled, dot, identity};
 
 const MAX_ITERATIONS: usize = 400;
 /// A hard constraint is aimed at from this far inside, in shares of the inputs' ranges, so that round-off keeps it.

@@ -3,7 +3,7 @@
 //! It minimises ½ dᵀ B d + gᵀ d + Σ φₖ(sₖ), where sₖ is the largest of group k's rows and φₖ is linear or a square,
 //! subject to rows that must not exceed zero. Each sₖ is eliminated from the Newton system, which stays the size of d.
 
-use crate::linalg::{Cholesky, Matrix, add_scaled, dot};
+use super::linalg::{Cholesky, Matrix, add_scaled, dot};
 
 /// `constant + slopes · d[first..]`
 #[derive(Clone, Debug)]

@@ -4,7 +4,8 @@ use indexmap::IndexSet;
 
 use crate::error::Checked;
 use crate::limits;
-use crate::spec::{Node, Spec};
+use crate::spec::language::Where;
+use crate::spec::{Placed, Spec};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Point {
@@ -23,11 +24,11 @@ pub struct Grid {
 
 impl Grid {
     pub fn new(spec: &Spec) -> Self {
-        let structural = spec.axes.iter().map(|axis| !axis.keys.iter().all(|swept| swept.fits_in_lanes())).collect();
+        let structural = spec.axes().iter().map(|axis| !axis.keys.iter().all(|swept| swept.slot().is_some())).collect();
         Grid {
-            lengths: spec.axes.iter().map(|axis| axis.length).collect(),
+            lengths: spec.axes().iter().map(|axis| axis.length).collect(),
             structural,
-            scenarios: spec.scenarios.len(),
+            scenarios: spec.scenarios().len(),
             samples: 1,
         }
     }
@@ -38,13 +39,13 @@ impl Grid {
             .fold(self.scenarios.saturating_mul(self.samples), |runs, &length| runs.saturating_mul(length))
     }
 
-    pub fn check_size(&self, root: &Node) -> Checked<()> {
+    pub fn check_size(&self, spec: &Spec) -> Checked<()> {
         if self.runs() <= limits::RUNS {
             return Ok(());
         }
-        let place = root.get("sweep").or(root.get("uncertainty")).unwrap_or(root);
+        let swept = spec.swept().map(|(_, swept)| &swept.origin).next();
+        let place = swept.or(spec.study.uncertainty.as_ref().map(Placed::key)).unwrap_or(spec.origin());
         Err(place
-            .key
             .error(format!("the spec has more than {} runs", limits::RUNS))
             .help("use fewer values or samples, or split the spec"))
     }
@@ -85,7 +86,7 @@ impl Grid {
 
     /// The points to check before running: in each scenario, every combination of the structural values, and then
     /// each other value once. Of a very long axis only the ends are checked.
-    pub fn rehearsals(&self) -> Vec<Point> {
+    pub fn representatives(&self) -> Vec<Point> {
         const COMBINATIONS: usize = 2000;
         const VALUES: usize = 64;
         let mut combinations = vec![vec![0; self.lengths.len()]];
@@ -118,21 +119,22 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn read(spec: &Spec, grid: &Grid, owner: &Node) -> Checked<Self> {
+    pub fn read(spec: &Spec, grid: &Grid, filter: &Where) -> Checked<Self> {
         let mut selection = Selection::default();
-        for (key, wanted) in owner.entries_of("where") {
+        for (key, wanted) in filter.iter() {
+            let key = key.as_str();
             let swept = spec.swept().find(|(_, swept)| swept.key == key);
             let (count, label): (usize, &dyn Fn(usize) -> String) = match (key, swept) {
-                (_, Some((axis, swept))) => (spec.axes[axis].length, &|index| swept.label(index)),
-                ("scenario", _) => (grid.scenarios, &|index| spec.scenarios[index].0.clone()),
+                (_, Some((axis, swept))) => (spec.axes()[axis].length, &|index| swept.label(index)),
+                ("scenario", _) => (grid.scenarios, &|index| spec.scenario(index).to_owned()),
                 ("sample", _) => (grid.samples, &|index| index.to_string()),
                 _ => {
                     let keys = spec.swept().map(|(_, swept)| swept.key.as_str()).chain(["scenario", "sample"]);
-                    return Err(wanted.key.error(format!("runs are not told apart by `{key}`")).suggest(key, keys));
+                    return Err(wanted.key().error(format!("runs are not told apart by `{key}`")).suggest(key, keys));
                 }
             };
             let mut chosen = IndexSet::new();
-            for value in wanted.items() {
+            for value in wanted.iter() {
                 let matches = |&index: &usize| {
                     swept.map_or_else(|| label(index) == value.text(), |(_, swept)| swept.has(index, value))
                 };
@@ -151,12 +153,10 @@ impl Selection {
                 _ => selection.samples = Some(chosen),
             }
         }
-        match owner.get("where") {
-            Some(node) if selection.first(grid).is_none() && !node.entries().any(|(key, _)| spec.is_narrowed(key)) => {
-                Err(node.error("no run has all these values").help("select at least one"))
-            }
-            _ => Ok(selection),
+        if selection.first(grid).is_none() && !filter.keys().any(|key| spec.is_narrowed(key)) {
+            return Err(filter.error("no run has all these values").help("select at least one"));
         }
+        Ok(selection)
     }
 
     fn allows(&self, axis: usize, index: usize) -> bool {

@@ -3,7 +3,8 @@
 use crate::error::Checked;
 use crate::limits;
 use crate::random::Seed;
-use crate::spec::Node;
+use crate::spec::Placed;
+use crate::spec::language::{SamplingMethod, UncertaintySpec};
 
 const SOBOL_POINTS: usize = 1 << 16;
 const SOBOL_DIMENSIONS: usize = sobol_burley::NUM_DIMENSIONS as usize;
@@ -25,33 +26,33 @@ pub struct Sampler {
     /// A seed for each dimension, from its draw's name, so that adding a draw leaves the others alone.
     dimensions: Vec<Seed>,
     draws: usize,
-    pub sensitivity: bool,
+    sensitivity: bool,
 }
 
 impl Sampler {
-    pub fn read(node: Option<&Node>, draws: &[String]) -> Checked<Self> {
+    pub fn read(node: Option<&UncertaintySpec>, draws: &[String]) -> Checked<Self> {
         let Some(node) = node else { return Ok(Sampler { points: 1, ..Sampler::default() }) };
-        let points = node.require("samples")?.whole(1, limits::RUNS as u64)? as usize;
-        let seed = Seed::new(node.get("seed").map_or(Ok(0), |seed| seed.whole(0, (1 << 53) - 1))?);
-        let sensitivity = node.flag("sensitivity") == Some(true);
+        let points = node.samples.whole(1, limits::RUNS as u64)? as usize;
+        let seed = Seed::new(node.seed.as_ref().map_or(Ok(0), |seed| seed.whole(0, (1 << 53) - 1))?);
+        let sensitivity = node.sensitivity == Some(true);
         if sensitivity && draws.is_empty() {
-            return Err(node.key.error("sensitivity indices need parameters to draw").help("add `parameters`"));
+            return Err(node.key().error("sensitivity indices need parameters to draw").help("add `parameters`"));
         }
         let halves = if sensitivity { &["A", "B"][..] } else { &["A"] };
         let dimensions: Vec<Seed> =
             halves.iter().flat_map(|half| draws.iter().map(|name| seed.named(half).named(name))).collect();
-        let design = match node.get("method").map(|method| (method, method.text())) {
-            Some((method, "lhs")) if points * dimensions.len() > 10 * limits::RUNS => {
-                return Err(method.error("this Latin hypercube is too large").help("use `method: random`"));
+        let design = match node.method {
+            Some(SamplingMethod::Latin) if points * dimensions.len() > 10 * limits::RUNS => {
+                return Err(node.samples.error("this Latin hypercube is too large").help("use `method: random`"));
             }
-            Some((_, "lhs")) => {
+            Some(SamplingMethod::Latin) => {
                 Design::Latin(dimensions.iter().map(|seed| seed.named("strata").permutation(points)).collect())
             }
-            Some((method, "sobol")) if points > SOBOL_POINTS || dimensions.len() > SOBOL_DIMENSIONS => {
+            Some(SamplingMethod::Sobol) if points > SOBOL_POINTS || dimensions.len() > SOBOL_DIMENSIONS => {
                 let message = format!("Sobol points go up to {SOBOL_POINTS} samples in {SOBOL_DIMENSIONS} dimensions");
-                return Err(method.error(message).help("use `method: lhs`"));
+                return Err(node.samples.error(message).help("use `method: lhs`"));
             }
-            Some((_, "sobol")) => Design::Sobol,
+            Some(SamplingMethod::Sobol) => Design::Sobol,
             _ => Design::Random,
         };
         Ok(Sampler { seed, design, points, dimensions, draws: draws.len(), sensitivity })

@@ -1,29 +1,10 @@
-//! The controller's own model, and what it is told at a decision.
-
-use indexmap::IndexMap;
+//! Expressions that a feedback law evaluates at each decision.
 
 use super::input::{Drive, Input};
+use super::view::{View, learned_vars};
 use crate::expr::{Graph, Id, Var};
 use crate::model::{Built, Halt, Scope, Signal};
 
-/// Values that a controller learns as it goes, under their bindings' names: measurements and refitted parameters.
-pub type Learned = IndexMap<String, f64>;
-
-/// All that a controller knows when it decides.
-pub struct View<'a> {
-    pub t: f64,
-    /// The true state or its estimate, in the order of the controller's model.
-    pub states: &'a [f64],
-    pub learned: &'a Learned,
-    pub inputs: &'a [Input],
-}
-
-/// The variables of a scope's learned values.
-pub fn learned_vars(scope: &Scope) -> Vec<(String, Var)> {
-    scope.supplied.iter().map(|(name, (var, _))| (name.clone(), *var)).collect()
-}
-
-/// Expressions that a feedback law evaluates at each decision.
 pub struct Formulas {
     graph: Graph,
     terms: Vec<Id>,

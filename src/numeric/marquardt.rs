@@ -7,117 +7,42 @@ use std::cell::RefCell;
 
 use argmin::core::{Error, Executor, IterState, Operator, Solver, State, TerminationReason, TerminationStatus};
 
-use super::loss::Loss;
-use super::problem::Problem;
-use crate::linalg::{Cholesky, Matrix, add_scaled, dot};
+use super::linalg::{Cholesky, Matrix, dot};
 
 const MAX_ITERATIONS: u64 = 500;
 /// Starts this close, as a share of the bounds, are in the same valley.
 const SAME_POINT: f64 = 1e-3;
 
-/// The cost near a point. Everything is in shares of the bounds' widths, so a fixed parameter has no slope.
+/// The cost near a point. Each coordinate runs from 0 to 1, and a fixed one has no slope.
 #[derive(Clone)]
 pub struct Quadratic {
     pub point: Vec<f64>,
     pub cost: f64,
-    gradient: Vec<f64>,
+    pub gradient: Vec<f64>,
     pub curvature: Matrix,
+    /// What the cost was made from, for the caller to keep.
     pub modelled: Vec<f64>,
 }
 
-/// A low and a high bound.
-pub type Bounds = [f64; 2];
-
-pub fn natural(share: f64, [low, high]: Bounds) -> f64 {
-    if share >= 1.0 { high } else { low + share * (high - low) }
-}
-
 #[derive(Clone, Copy, PartialEq)]
-enum Precision {
+pub enum Precision {
     /// Enough to find the best valley: one-sided differences, which take half the lanes.
     Rough,
     /// Central differences, down to round-off.
     Full,
 }
 
-struct Objective<'a> {
-    problem: RefCell<&'a mut Problem>,
-    bounds: &'a [Bounds],
-    loss: Loss,
-    precision: Precision,
-}
+/// Gives the cost near each of some points.
+pub type Landscape<'a> = dyn FnMut(&[Vec<f64>], Precision) -> Vec<Quadratic> + 'a;
 
-impl Objective<'_> {
-    /// The places in a stencil of the two points that give a parameter's slope.
-    fn pair(&self, parameter: usize) -> [usize; 2] {
-        if self.precision == Precision::Full { [2 * parameter + 1, 2 * parameter + 2] } else { [0, parameter + 1] }
-    }
-
-    /// The point, and then its neighbours in each parameter, within the bounds.
-    fn stencil(&self, shares: &[f64]) -> Matrix {
-        let centre: Vec<f64> = shares.iter().zip(self.bounds).map(|(&share, &bounds)| natural(share, bounds)).collect();
-        let mut points = vec![centre.clone()];
-        for (at, &[low, high]) in self.bounds.iter().enumerate() {
-            let step = 4e-6 * centre[at].abs().max(1e-4 * (high - low));
-            let sides = [(centre[at] - step).max(low), (centre[at] + step).min(high)];
-            let roomier = usize::from(centre[at] - low < high - centre[at]);
-            for &value in if self.precision == Precision::Full { &sides[..] } else { &sides[roomier..=roomier] } {
-                points.push(centre.clone());
-                points.last_mut().into_iter().for_each(|point| point[at] = value);
-            }
-        }
-        points
-    }
-
-    fn quadratic(&self, problem: &Problem, point: &[f64], stencil: &[Vec<f64>], predictions: &[Vec<f64>]) -> Quadratic {
-        let size = point.len();
-        let scales: Vec<f64> = (0..size)
-            .map(|at| {
-                let [from, to] = self.pair(at);
-                let distance = stencil[to][at] - stencil[from][at];
-                if distance != 0.0 { (self.bounds[at][1] - self.bounds[at][0]) / distance } else { 0.0 }
-            })
-            .collect();
-        let (mut cost, mut gradient, mut curvature) = (0.0, vec![0.0; size], vec![vec![0.0; size]; size]);
-        let mut slopes = vec![0.0; size];
-        for (index, observation) in problem.observations.iter().enumerate() {
-            let (misfit, weight) = (
-                self.loss.misfit(predictions[0][index], observation.value),
-                problem.targets[observation.target].weight,
-            );
-            (0..size).for_each(|at| {
-                let [from, to] = self.pair(at);
-                slopes[at] = (predictions[to][index] - predictions[from][index]) * scales[at];
-            });
-            cost += weight * misfit.cost;
-            add_scaled(&mut gradient, weight * misfit.slope, &slopes);
-            curvature
-                .iter_mut()
-                .zip(&slopes)
-                .for_each(|(row, slope)| add_scaled(row, weight * misfit.curvature * slope, &slopes));
-        }
-        let usable = curvature.iter().flatten().chain(&gradient).chain([&cost]).all(|value| value.is_finite());
-        Quadratic {
-            point: point.to_vec(),
-            cost: if usable { cost } else { f64::INFINITY },
-            gradient,
-            curvature,
-            modelled: predictions[0].clone(),
-        }
-    }
-}
+struct Objective<'a>(RefCell<&'a mut Landscape<'a>>, Precision);
 
 impl Operator for Objective<'_> {
     type Param = Matrix;
     type Output = Vec<Quadratic>;
 
     fn apply(&self, points: &Matrix) -> Result<Vec<Quadratic>, Error> {
-        let stencils: Matrix = points.iter().flat_map(|point| self.stencil(point)).collect();
-        let mut problem = self.problem.borrow_mut();
-        let predictions = problem.predict(&stencils);
-        let size = self.pair(self.bounds.len() - 1)[1] + 1;
-        let parts = points.iter().zip(stencils.chunks(size).zip(predictions.chunks(size)));
-        Ok(parts.map(|(point, (stencil, predictions))| self.quadratic(&problem, point, stencil, predictions)).collect())
+        Ok(self.0.borrow_mut()(points, self.1))
     }
 }
 
@@ -271,20 +196,13 @@ impl<'a> Solver<Objective<'a>, Progress> for LevenbergMarquardt {
 }
 
 /// The best point reached from the starts, and whether its descent had ended. `None` if every start fails.
-pub fn minimise(problem: &mut Problem, bounds: &[Bounds], loss: Loss, starts: Matrix) -> Option<(Quadratic, bool)> {
-    let (rough, _) =
-        descend(Objective { problem: RefCell::new(problem), bounds, loss, precision: Precision::Rough }, starts)?;
-    let precise = descend(
-        Objective { problem: RefCell::new(problem), bounds, loss, precision: Precision::Full },
-        vec![rough.point.clone()],
-    );
-    // The second side of a difference may lie where the model fails.
-    precise.or(Some((rough, true)))
-}
-
-fn descend(objective: Objective, starts: Matrix) -> Option<(Quadratic, bool)> {
-    let solver = LevenbergMarquardt { starts, descents: Vec::new(), precision: objective.precision };
-    let executor = Executor::new(objective, solver);
+pub fn descend<'a>(
+    landscape: &'a mut Landscape<'a>,
+    starts: Matrix,
+    precision: Precision,
+) -> Option<(Quadratic, bool)> {
+    let solver = LevenbergMarquardt { starts, descents: Vec::new(), precision };
+    let executor = Executor::new(Objective(RefCell::new(landscape), precision), solver);
     let result = executor.configure(|state| state.max_iters(MAX_ITERATIONS)).run().ok()?;
     let point = result.state.get_best_param()?;
     let best = result.solver.descents.iter().find(|descent| descent.at.point == *point)?;

@@ -1,6 +1,6 @@
 //! ARIMA without a constant, fitted by extended least squares.
 
-use crate::linalg::{Matrix, dot, least_squares};
+use super::linalg::{Matrix, dot, least_squares};
 
 const MAX_PASSES: usize = 1000;
 

@@ -1,0 +1,59 @@
+//! What a controller measures, and the reports that reach it.
+
+use super::timing::Timing;
+use crate::expr::Id;
+use crate::model::{Built, Indices, Scope};
+use crate::spec::language::{ControllerSpec, MeasurementSpec};
+use crate::spec::{Expr, Placed};
+
+/// One entry of `observe`, or one stratum of it.
+#[derive(Clone)]
+pub struct Measurement {
+    pub name: String,
+    /// In periods.
+    pub delay: usize,
+    /// As the controller believes it to be.
+    pub noise: f64,
+    pub node: MeasurementSpec,
+    pub indices: Indices,
+}
+
+impl Measurement {
+    pub fn read_all(scope: &mut Scope, controller: &ControllerSpec, timing: &Timing) -> Built<Vec<Self>> {
+        let mut measurements = Vec::new();
+        for (key, node) in controller.observe.iter() {
+            for (name, indices) in scope.strata_of(key, node)? {
+                let delay = node.delay.as_ref().map_or(Ok(0), |delay| timing.periods(scope, delay, &indices))? as usize;
+                measurements.push(Measurement {
+                    noise: scope.non_negative_or(node.noise.as_ref(), &indices, 0.0)?,
+                    node: node.clone(),
+                    name,
+                    delay,
+                    indices,
+                });
+            }
+        }
+        Ok(measurements)
+    }
+
+    /// The reported share of the quantity, in the plant's model or the controller's.
+    pub fn term(&self, scope: &mut Scope) -> Built<Id> {
+        let own = Expr::new(&self.name, self.node.key());
+        let value = scope.indexed(self.node.value.as_ref().unwrap_or(&own), &self.indices)?;
+        let share = self.node.reporting.as_ref().map(|share| scope.indexed(share, &self.indices)).transpose()?;
+        Ok(share.map_or(value, |share| scope.graph.mul(share, value)))
+    }
+
+    pub fn binding(&self) -> String {
+        format!("observed.{}", self.name)
+    }
+}
+
+/// What the controller was told at one time.
+pub struct Tick {
+    pub t: f64,
+    /// The inputs since the tick before, if the controller was acting.
+    pub applied_before: Option<Vec<f64>>,
+    /// For each measurement, the report that arrives now. It was taken its delay ago.
+    pub reports: Vec<Option<f64>>,
+}

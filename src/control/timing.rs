@@ -1,0 +1,58 @@
+//! When a controller decides.
+
+use crate::model::{Built, Indices, Scope};
+use crate::spec::language::ControllerSpec;
+use crate::spec::{Expr, Placed};
+use crate::{format, limits};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    pub start: f64,
+    pub until: f64,
+    pub period: f64,
+}
+
+impl Timing {
+    pub fn read(scope: &mut Scope, node: &ControllerSpec) -> Built<Self> {
+        let horizon = scope.setting.horizon;
+        let until = node.until.as_ref().map_or(Ok(horizon.end), |until| scope.constant(until))?.min(horizon.end);
+        let timing = Timing {
+            start: scope.finite_or(node.start.as_ref(), horizon.start)?,
+            until,
+            period: scope.positive_or(node.period.as_ref(), 1.0)?,
+        };
+        if timing.start < horizon.start || timing.until < timing.start {
+            let problem = node.start.as_ref().map_or(node.origin(), Placed::origin).error(format!(
+                "the controller would act from {} until {}",
+                horizon.moment(timing.start),
+                horizon.moment(until)
+            ));
+            return Err(problem.help("it must start within the horizon, and before `until`").into());
+        }
+        if (until - horizon.start) / timing.period > limits::ROWS as f64 {
+            return Err(node
+                .key()
+                .error(format!("there would be more than {} decisions", limits::ROWS))
+                .help("lengthen `period`")
+                .into());
+        }
+        Ok(timing)
+    }
+
+    /// A duration as a count of periods.
+    pub fn periods(&self, scope: &mut Scope, node: &Expr, indices: &Indices) -> Built<u32> {
+        let duration = scope.non_negative_or(Some(node), indices, 0.0)?;
+        let periods = (duration / self.period).round();
+        if (duration / self.period - periods).abs() <= 1e-9 * periods.max(1.0) && periods <= limits::ROWS as f64 {
+            return Ok(periods as u32);
+        }
+        let [duration, period] = [duration, self.period].map(format::number);
+        let problem = node.error(format!("{duration} is not a whole number of periods of {period}"));
+        Err(problem.help(format!("use a multiple of the controller's period, up to {} of them", limits::ROWS)).into())
+    }
+
+    pub fn positive_periods(&self, scope: &mut Scope, node: &Expr) -> Built<u32> {
+        scope.positive(node)?;
+        Ok(self.periods(scope, node, &Indices::new())?.max(1))
+    }
+}

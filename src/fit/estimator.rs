@@ -1,0 +1,56 @@
+//! Who does a stage's simulating: the search itself, or a stand-in that lets a spec be checked without it.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use sha2::Digest;
+
+use super::estimate::{Estimate, Settings, Unknown};
+use super::problem::Problem;
+
+pub trait Estimator {
+    /// `None` if the model cannot be simulated from any start.
+    fn estimate(&self, problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Arc<Estimate>>;
+
+    /// The modelled value of each observation, in a problem without unknowns.
+    fn predict(&self, problem: &mut Problem) -> Vec<f64>;
+}
+
+type Pending = Arc<OnceLock<Option<Arc<Estimate>>>>;
+
+/// Keeps estimates by the hash of their compiled problem, so runs with the same fit inputs share one fit.
+#[derive(Default)]
+pub struct FitCache(Mutex<BTreeMap<[u8; 32], Pending>>);
+
+impl Estimator for FitCache {
+    fn estimate(&self, problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Arc<Estimate>> {
+        const KEPT: usize = 4096;
+        let key = problem.fingerprint().chain_update(format!("{unknowns:?} {settings:?}")).finalize().into();
+        let mut cache = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if cache.len() >= KEPT {
+            cache.clear();
+        }
+        let pending = cache.entry(key).or_default().clone();
+        drop(cache);
+        pending.get_or_init(|| Estimate::find(problem, unknowns, settings).map(Arc::new)).clone()
+    }
+
+    fn predict(&self, problem: &mut Problem) -> Vec<f64> {
+        problem.predict(&[Vec::new()]).concat()
+    }
+}
+
+/// Takes the starting values as the estimates.
+pub struct AtStart;
+
+impl Estimator for AtStart {
+    fn estimate(&self, _: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Arc<Estimate>> {
+        let values = unknowns.iter().map(|unknown| unknown.start).collect();
+        let dispersion = settings.free_dispersion.then_some(1.0);
+        Some(Arc::new(Estimate { values, dispersion, objective: 1.0, converged: true, ..Estimate::default() }))
+    }
+
+    fn predict(&self, problem: &mut Problem) -> Vec<f64> {
+        vec![1.0; problem.observations.len()]
+    }
+}

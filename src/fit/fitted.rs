@@ -1,0 +1,27 @@
+//! What the stages pass on.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::estimate::{Estimate, Unknown};
+use super::rows::{CurvePoint, FitRow};
+use crate::model::Bindings;
+use crate::spec::language::World;
+
+/// A stage's uncertainty, for drawing from.
+pub struct Spread {
+    pub unknowns: Vec<Unknown>,
+    pub estimate: Arc<Estimate>,
+}
+
+/// A run's world and bindings with the estimates in place, and the record of how they were found.
+pub struct Fitted {
+    pub world: World,
+    pub bindings: Bindings,
+    /// The parameters that estimates have replaced.
+    pub carried: Vec<String>,
+    pub rows: Vec<FitRow>,
+    pub curves: Vec<CurvePoint>,
+    pub spreads: IndexMap<String, Spread>,
+}

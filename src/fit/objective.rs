@@ -1,0 +1,112 @@
+//! A problem's misfit as the landscape that the descent sees, with its slopes from differences in the lanes.
+
+use super::loss::Loss;
+use super::problem::Problem;
+use crate::numeric::linalg::{Matrix, add_scaled};
+use crate::numeric::marquardt::{Precision, Quadratic, descend};
+
+/// The way from a parameter's low bound, at 0, to its high bound, at 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Axis {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Axis {
+    pub fn value(self, share: f64) -> f64 {
+        if share >= 1.0 { self.high } else { self.low + share * (self.high - self.low) }
+    }
+
+    pub fn share(self, value: f64) -> f64 {
+        if self.high > self.low { (value - self.low) / (self.high - self.low) } else { 0.0 }
+    }
+
+    /// The change in the value for each unit of share, near `value`.
+    pub fn stretch(self, _value: f64) -> f64 {
+        self.high - self.low
+    }
+}
+
+pub struct Objective<'a> {
+    pub problem: &'a mut Problem,
+    pub axes: &'a [Axis],
+    pub loss: Loss,
+}
+
+/// The places in a stencil of the two points that give a parameter's slope.
+fn pair(parameter: usize, precision: Precision) -> [usize; 2] {
+    if precision == Precision::Full { [2 * parameter + 1, 2 * parameter + 2] } else { [0, parameter + 1] }
+}
+
+impl Objective<'_> {
+    /// The best point reached from the starts, and whether its descent had ended. `None` if every start fails.
+    pub fn minimise(&mut self, starts: Matrix) -> Option<(Quadratic, bool)> {
+        let mut landscape = |points: &[Vec<f64>], precision| self.around(points, precision);
+        let (rough, _) = descend(&mut landscape, starts, Precision::Rough)?;
+        // The second side of a difference may lie where the model fails.
+        descend(&mut landscape, vec![rough.point.clone()], Precision::Full).or(Some((rough, true)))
+    }
+
+    pub fn values(&self, shares: &[f64]) -> Vec<f64> {
+        shares.iter().zip(self.axes).map(|(&share, axis)| axis.value(share)).collect()
+    }
+
+    fn around(&mut self, points: &[Vec<f64>], precision: Precision) -> Vec<Quadratic> {
+        let stencils: Matrix = points.iter().flat_map(|point| self.stencil(point, precision)).collect();
+        let predictions = self.problem.predict(&stencils);
+        let size = pair(self.axes.len() - 1, precision)[1] + 1;
+        let parts = points.iter().zip(stencils.chunks(size).zip(predictions.chunks(size)));
+        parts.map(|(point, (stencil, predictions))| self.quadratic(point, stencil, predictions, precision)).collect()
+    }
+
+    /// The point, and then its neighbours in each parameter, within the bounds.
+    fn stencil(&self, shares: &[f64], precision: Precision) -> Matrix {
+        let centre = self.values(shares);
+        let mut points = vec![centre.clone()];
+        for (at, axis @ &Axis { low, high, .. }) in self.axes.iter().enumerate() {
+            let step = 4e-6 * centre[at].abs().max(1e-4 * axis.stretch(centre[at]));
+            let sides = [(centre[at] - step).max(low), (centre[at] + step).min(high)];
+            let roomier = usize::from(centre[at] - low < high - centre[at]);
+            for &value in if precision == Precision::Full { &sides[..] } else { &sides[roomier..=roomier] } {
+                points.push_mut(centre.clone())[at] = value;
+            }
+        }
+        points
+    }
+
+    fn quadratic(
+        &self,
+        point: &[f64],
+        stencil: &[Vec<f64>],
+        predictions: &[Vec<f64>],
+        precision: Precision,
+    ) -> Quadratic {
+        let size = point.len();
+        let scale = |at: usize| {
+            let [from, to] = pair(at, precision);
+            let distance = stencil[to][at] - stencil[from][at];
+            if distance != 0.0 { self.axes[at].stretch(stencil[0][at]) / distance } else { 0.0 }
+        };
+        let scales: Vec<f64> = (0..size).map(scale).collect();
+
+        let (mut cost, mut gradient, mut curvature) = (0.0, vec![0.0; size], vec![vec![0.0; size]; size]);
+        let mut slopes = vec![0.0; size];
+        for (index, observation) in self.problem.observations.iter().enumerate() {
+            let misfit = self.loss.misfit(predictions[0][index], observation.value);
+            let weight = self.problem.targets[observation.target].weight;
+            for (at, slope) in slopes.iter_mut().enumerate() {
+                let [from, to] = pair(at, precision);
+                *slope = (predictions[to][index] - predictions[from][index]) * scales[at];
+            }
+            cost += weight * misfit.cost;
+            add_scaled(&mut gradient, weight * misfit.slope, &slopes);
+            for (row, slope) in curvature.iter_mut().zip(&slopes) {
+                add_scaled(row, weight * misfit.curvature * slope, &slopes);
+            }
+        }
+
+        let usable = curvature.iter().flatten().chain(&gradient).chain([&cost]).all(|value| value.is_finite());
+        let cost = if usable { cost } else { f64::INFINITY };
+        Quadratic { point: point.to_vec(), cost, gradient, curvature, modelled: predictions[0].clone() }
+    }
+}

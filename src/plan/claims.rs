@@ -1,0 +1,80 @@
+//! A spec's `claims` and `check` blocks.
+
+use indexmap::IndexMap;
+
+use super::grid::{Grid, Selection};
+use crate::error::Checked;
+use crate::expr::parse_date;
+use crate::spec::language::{CheckSpec, ClaimSpec, ToleranceSpec};
+use crate::spec::{Expr, Placed, Scalar, Spec, Text};
+use crate::store::{Claim, Tolerance};
+
+pub struct PlannedClaim {
+    pub claim: Claim,
+    pub expression: Expr,
+    pub selection: Selection,
+}
+
+pub fn read(spec: &Spec, grid: &Grid, node: &ClaimSpec) -> Checked<PlannedClaim> {
+    let text = |text: &Option<Text>| text.as_ref().map(|text| text.text().to_owned());
+    let mut claim = Claim {
+        says: node.says.text().to_owned(),
+        over: node.over,
+        differs: text(&node.differs),
+        basis: text(&node.basis),
+        ..Claim::default()
+    };
+    let expression = match &node.holds {
+        Some(condition) => condition,
+        None => {
+            let missing = || node.missing("value").help("add `holds: CONDITION`, or `value` with `published`");
+            let value = node.value.as_ref().ok_or_else(missing)?;
+            let written = node.published.as_ref().ok_or_else(|| node.missing("published"))?;
+            let date = parse_date(written.text());
+            let published = date.map_or_else(|| finite(written), Ok)?;
+            claim.within = match node.within.as_ref().map(|within| (within, within.text().strip_suffix('%'))) {
+                Some((within, Some(_))) if date.is_some() => {
+                    return Err(within.error("a date has no percentage").help("give a number of days"));
+                }
+                Some((within, Some(percent))) => {
+                    non_negative(&Expr::new(percent, within.origin()))? / 100.0 * published.abs()
+                }
+                Some((within, None)) => non_negative(within)?,
+                None => 0.0,
+            };
+            (claim.published, claim.is_date) = (Some(published), date.is_some());
+            value
+        }
+    };
+    claim.expression = expression.text().to_owned();
+    Ok(PlannedClaim { claim, expression: expression.clone(), selection: Selection::read(spec, grid, &node.r#where)? })
+}
+
+fn finite(node: &Scalar) -> Checked<f64> {
+    Some(node.number()?)
+        .filter(|value| value.is_finite())
+        .ok_or_else(|| node.error("this is not finite").help("give a number"))
+}
+
+fn non_negative(node: &Scalar) -> Checked<f64> {
+    Some(finite(node)?)
+        .filter(|value| *value >= 0.0)
+        .ok_or_else(|| node.error("a tolerance cannot be negative").help("give zero or more"))
+}
+
+/// The general tolerance, and those of single columns.
+pub fn tolerances(check: Option<&CheckSpec>, columns: &[&str]) -> Checked<(Tolerance, IndexMap<String, Tolerance>)> {
+    let read = |node: &ToleranceSpec, usual: Tolerance| {
+        Ok(Tolerance {
+            rtol: node.rtol.as_deref().map_or(Ok(usual.rtol), non_negative)?,
+            atol: node.atol.as_deref().map_or(Ok(usual.atol), non_negative)?,
+        })
+    };
+    let Some(check) = check else { return Ok(Default::default()) };
+    let general = read(&check.general, Tolerance::default())?;
+    let own = |(name, node): (&String, &ToleranceSpec)| match columns.contains(&name.as_str()) {
+        true => Ok((name.to_owned(), read(node, general)?)),
+        false => Err(node.key().error(format!("no table has a column `{name}`")).suggest(name, columns)),
+    };
+    Ok((general, check.columns.iter().map(own).collect::<Checked<_>>()?))
+}

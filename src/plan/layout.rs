@@ -1,0 +1,170 @@
+//! Outlines each kind of run, and from those the tables that the result will have.
+
+use indexmap::{IndexMap, IndexSet};
+use rayon::prelude::*;
+
+use super::claims::PlannedClaim;
+use super::grid::Point;
+use super::workload::Workload;
+use crate::error::{Checked, Diagnostics};
+use crate::expr::LANES;
+use crate::model::Halt;
+use crate::simulate::Outcome;
+use crate::spec::language::World;
+use crate::spec::{Placed, family};
+use crate::store::Shape;
+
+/// Trajectory values in one part: with the number of threads, this bounds the memory.
+const PART_VALUES: usize = 2_000_000;
+const DECISION_COLUMNS: [&str; 3] = ["objective", "violation", "nodes"];
+const SUMMARY_COLUMNS: [&str; 14] = [
+    "metric",
+    "count",
+    "mean",
+    "sd",
+    "min",
+    "q05",
+    "q25",
+    "median",
+    "q75",
+    "q95",
+    "max",
+    "parameter",
+    "first_order",
+    "total",
+];
+
+/// A point with what compiling it showed.
+pub struct Outline {
+    pub point: Point,
+    /// Before its fits.
+    pub world: World,
+    pub outcome: Outcome,
+}
+
+/// Compiles each kind of run without simulating it, which finds every mistake that does not depend on a result.
+pub fn outlines(work: &Workload, problems: &mut Diagnostics) -> Vec<Outline> {
+    let outline = |point: Point| {
+        let (world, run) = (work.spec.world(point.scenario, &point.indices)?, [work.grid.first_run(&point)]);
+        let outcome = match work.group(&world, &run).outline() {
+            // A dwell or a time that comes from a baseline is not known until the baseline has run.
+            Err(Halt::NeedsBaseline(_)) => work.simulate(&world, &run),
+            outcome => outcome,
+        };
+        Ok::<_, Halt>(Outline { point, world, outcome: outcome? })
+    };
+    let results: Vec<_> = work.grid.representatives().into_par_iter().map(outline).collect();
+    if let Some(Err(Halt::Failed(message))) = results.first().filter(|_| results.iter().all(Result::is_err)) {
+        let problem = work.spec.origin().error(format!("no run can start: {message}"));
+        problems.push(problem.help("check the values that it is computed from"));
+    }
+    results.into_iter().filter_map(|result| problems.keep(result.map_err(Halt::problems))).collect()
+}
+
+pub struct Layout {
+    pub shape: Shape,
+    /// The trajectory columns of the runs and of their baselines.
+    pub baseline_columns: IndexSet<String>,
+    pub dated: bool,
+}
+
+impl Layout {
+    /// Also gives the workload its columns and draws.
+    pub fn new(work: &mut Workload, outlines: &[Outline]) -> Checked<Self> {
+        let outcomes = || outlines.iter().map(|outline| &outline.outcome);
+        refuse_undated_claims(work, outlines)?;
+        let draws = draws(work, outlines)?;
+        work.set_draws(&draws)?;
+        work.columns = outcomes().flat_map(|outcome| &outcome.main.columns).cloned().collect();
+
+        let of_baselines = outcomes().flat_map(|outcome| &outcome.baselines).flat_map(|(_, own)| &own.columns);
+        let baseline_columns: IndexSet<String> = work.columns.iter().chain(of_baselines).cloned().collect();
+        let metrics = outcomes().flat_map(|outcome| &outcome.main.metrics);
+        let metrics: IndexMap<String, bool> = metrics.map(|metric| (metric.name.clone(), metric.is_time)).collect();
+        let inputs: IndexSet<&String> = outcomes().flat_map(|outcome| &outcome.main.inputs).collect();
+        let is_swept = |name: &str| {
+            work.spec.swept().any(|(_, swept)| swept.parameter() == Some(family(name)) || swept.key == name)
+        };
+
+        let uncertainty = work.spec.study.uncertainty.as_ref();
+        let shape = Shape {
+            runs: work.grid.runs(),
+            runs_per_part: runs_per_part(work, outlines, baseline_columns.len()),
+            scenarios: work.spec.scenarios().map(str::to_owned).collect(),
+            swept: work.spec.swept().map(|(_, swept)| swept.key.clone()).collect(),
+            samples: uncertainty.map(|_| work.grid.samples),
+            sensitivity: uncertainty.is_some_and(|own| own.sensitivity == Some(true)),
+            draws: draws.into_iter().map(|name| if is_swept(&name) { name + ".drawn" } else { name }).collect(),
+            times: metrics.iter().filter(|(_, is_time)| **is_time).map(|(name, _)| name.clone()).collect(),
+            metrics: metrics.into_keys().collect(),
+            inputs: inputs.into_iter().cloned().collect(),
+            day_zero: day_zeros(work, outlines),
+        };
+        Ok(Layout { shape, baseline_columns, dated: outcomes().any(|outcome| outcome.horizon.day_zero.is_some()) })
+    }
+
+    /// Refuses names that two columns of one table would share.
+    pub fn check_columns(&self, work: &Workload, outlines: &[Outline], problems: &mut Diagnostics) {
+        for (_, swept) in work.spec.swept() {
+            if self.shape.metrics.contains(&swept.key)
+                || (self.shape.samples.is_some() && SUMMARY_COLUMNS.contains(&swept.key.as_str()))
+            {
+                let problem = swept.origin.error(format!("the result already has a column `{}`", swept.key));
+                problems.push(problem.help("rename the metric, or write the key in full, as `parameters.NAME`"));
+            }
+        }
+
+        let inputs = outlines.iter().filter_map(|outline| outline.world.controller()).flat_map(|own| own.inputs.iter());
+        for (name, input) in inputs.filter(|(name, _)| self.shape.inputs.contains(name)) {
+            if DECISION_COLUMNS.contains(&name.as_str()) {
+                let problem = input.key().error(format!("the table of decisions already has a column `{name}`"));
+                problems.push(problem.help("rename the input"));
+            }
+        }
+    }
+}
+
+fn draws(work: &Workload, outlines: &[Outline]) -> Checked<Vec<String>> {
+    let drawn = |outline: &Outline| outline.outcome.drawn.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>();
+    let draws = outlines.first().map(drawn).unwrap_or_default();
+    match &work.spec.study.uncertainty {
+        Some(written) if outlines.iter().any(|outline| drawn(outline) != draws) => Err(written
+            .key()
+            .error("the runs would draw different parameters")
+            .help("give every scenario the same strata, so that samples can be paired")),
+        _ => Ok(draws),
+    }
+}
+
+fn refuse_undated_claims(work: &Workload, outlines: &[Outline]) -> Checked<()> {
+    let undated = outlines.iter().filter(|outline| outline.outcome.horizon.day_zero.is_none());
+    let mut claims = undated.flat_map(|outline| work.claims_of(work.grid.first_run(&outline.point)));
+    match claims.find(|(_, planned)| planned.claim.is_date) {
+        Some((_, PlannedClaim { expression, .. })) => {
+            Err(expression.error("this is compared with a date, but the horizon has none").help("publish a number"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Of the scenarios whose runs all start on one date.
+fn day_zeros(work: &Workload, outlines: &[Outline]) -> IndexMap<String, f64> {
+    let mut zeros = IndexMap::new();
+    for Outline { point, outcome, .. } in outlines {
+        let zero = zeros.entry(work.spec.scenario(point.scenario)).or_insert(outcome.horizon.day_zero);
+        *zero = zero.filter(|_| *zero == outcome.horizon.day_zero);
+    }
+    zeros.into_iter().filter_map(|(scenario, zero)| Some((scenario.to_owned(), zero?))).collect()
+}
+
+/// From the spec alone, so that every machine and shard cuts the runs the same way.
+fn runs_per_part(work: &Workload, outlines: &[Outline], columns: usize) -> usize {
+    let (runs, worlds) = (work.grid.runs(), || outlines.iter().map(|outline| &outline.world));
+    let size = match (worlds().any(World::has_controller), worlds().any(|world| !world.fit.is_empty())) {
+        (true, _) => runs.div_ceil(256).min(256),
+        (false, true) => runs.div_ceil(64).next_multiple_of(work.grid.samples.min(LANES)).min(4096),
+        (false, false) => runs.div_ceil(32).next_multiple_of(LANES).min(8192),
+    };
+    let values = |Outline { outcome, .. }: &Outline| outcome.horizon.rows() * columns * (1 + outcome.baselines.len());
+    size.min(PART_VALUES / outlines.iter().map(values).max().unwrap_or(0).max(1)).max(1)
+}

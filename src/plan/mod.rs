@@ -1,0 +1,14 @@
+//! A spec that has been checked in full, with the layout of its result: its runs, samples, claims and plots.
+
+mod checked;
+mod claims;
+mod grid;
+mod layout;
+mod notices;
+mod overlays;
+mod plots;
+mod sampler;
+mod workload;
+
+pub use checked::Plan;
+pub use notices::notices;

@@ -1,0 +1,118 @@
+//! A spec's runs, and the way to simulate any of them.
+
+use indexmap::{IndexMap, IndexSet};
+
+use super::claims::{self, PlannedClaim};
+use super::grid::Grid;
+use super::sampler::Sampler;
+use crate::data::Tables;
+use crate::error::{Checked, Diagnostics};
+use crate::fit::FitCache;
+use crate::model::{Binding, Bindings, Built, Shared};
+use crate::simulate::{Group, Outcome};
+use crate::spec::language::World;
+use crate::spec::{Spec, Swept};
+
+pub struct Workload {
+    pub spec: Spec,
+    pub grid: Grid,
+    pub claims: Vec<PlannedClaim>,
+    /// The trajectory columns that any run has.
+    pub columns: IndexSet<String>,
+    sampler: Sampler,
+    tables: Tables,
+    fits: FitCache,
+}
+
+impl Workload {
+    /// Its draws and columns are not known until it has been outlined.
+    pub(super) fn new(spec: Spec, problems: &mut Diagnostics) -> Checked<Self> {
+        let mut grid = Grid::new(&spec);
+        if let Some(uncertainty) = &spec.study.uncertainty {
+            grid.samples =
+                problems.keep(uncertainty.samples.whole(1, crate::limits::RUNS as u64)).unwrap_or(1) as usize;
+        }
+        grid.check_size(&spec)?;
+
+        let claims = spec.study.claims.iter().filter_map(|node| problems.keep(claims::read(&spec, &grid, node)));
+        // A --set that narrows a sweep leaves some claims nothing to speak of.
+        let claims = claims.filter(|claim| claim.selection.first(&grid).is_some()).collect();
+        let (columns, tables, fits) = Default::default();
+        Ok(Workload { spec, grid, claims, columns, sampler: Sampler::read(None, &[])?, tables, fits })
+    }
+
+    pub(super) fn set_draws(&mut self, draws: &[String]) -> Checked<()> {
+        self.sampler = Sampler::read(self.spec.study.uncertainty.as_ref(), draws)?;
+        self.grid.samples = self.sampler.samples();
+        self.grid.check_size(&self.spec)
+    }
+
+    pub(super) fn shared(&self) -> Shared<'_> {
+        Shared { files: &self.spec.files, tables: &self.tables, uncertainty: self.spec.study.uncertainty.as_ref() }
+    }
+
+    /// The values of the swept keys that go in lanes.
+    pub(super) fn bindings(&self, runs: &[usize]) -> Bindings {
+        let binding = |(axis, swept): (usize, &Swept)| {
+            Some((swept.slot()?, Binding::per_run(self.swept_numbers(axis, swept, runs.iter().copied()))))
+        };
+        self.spec.swept().filter_map(binding).collect()
+    }
+
+    pub fn swept_numbers(&self, axis: usize, swept: &Swept, runs: impl Iterator<Item = usize>) -> Vec<f64> {
+        let mut last = (usize::MAX, 0.0);
+        let number = |index: usize| {
+            if index != last.0 {
+                last = (index, swept.number(index));
+            }
+            last.1
+        };
+        runs.map(|run| self.grid.index(run, axis)).map(number).collect()
+    }
+
+    /// The claims that runs of this variant have to compute.
+    pub fn claims_of(&self, run: usize) -> impl Iterator<Item = (usize, &PlannedClaim)> {
+        self.claims.iter().enumerate().filter(move |(_, claim)| claim.selection.touches(&self.grid, run))
+    }
+
+    pub(super) fn group<'a>(&'a self, world: &'a World, runs: &'a [usize]) -> Group<'a> {
+        let sample = |run: usize| run % self.grid.samples;
+        Group {
+            shared: self.shared(),
+            bindings: self.bindings(runs),
+            seeds: runs.iter().map(|&run| self.sampler.seed(sample(run))).collect(),
+            uniform: Box::new(move |at, draw| self.sampler.uniform(sample(runs[at]), draw)),
+            claims: self.claims_of(runs[0]).map(|(_, claim)| &claim.expression).collect(),
+            columns: &self.columns,
+            world,
+        }
+    }
+
+    /// Splits runs of one world into those that can share the lanes.
+    pub fn batches(&self, world: &World, runs: &[usize]) -> Vec<Vec<usize>> {
+        let alone = || runs.iter().map(|&run| vec![run]).collect();
+        if runs.len() == 1 || world.has_controller() {
+            return alone();
+        }
+        let Ok(outline) = self.group(world, runs).outline() else { return self.split(runs) };
+
+        let axis_of = |name: &String| self.spec.swept().find(|(_, swept)| swept.slot().as_ref() == Some(name));
+        let Some(axes) = outline.notes.pinned.iter().map(axis_of).collect::<Option<Vec<_>>>() else { return alone() };
+        let mut batches = IndexMap::<Vec<usize>, Vec<usize>>::new();
+        for &run in runs {
+            batches.entry(axes.iter().map(|&(axis, _)| self.grid.index(run, axis)).collect()).or_default().push(run);
+        }
+        batches.into_values().collect()
+    }
+
+    /// Runs that failed together, by sweep point or else one by one, so that only those at fault fail.
+    pub fn split(&self, runs: &[usize]) -> Vec<Vec<usize>> {
+        let point = |run: usize| run / self.grid.samples;
+        let has_several_points = point(runs[0]) != point(runs[runs.len() - 1]);
+        runs.chunk_by(|&a, &b| has_several_points && point(a) == point(b)).map(<[usize]>::to_vec).collect()
+    }
+
+    pub fn simulate(&self, world: &World, runs: &[usize]) -> Built<Outcome> {
+        self.group(world, runs).simulate(&self.fits)
+    }
+}

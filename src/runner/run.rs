@@ -1,0 +1,116 @@
+//! One process's share of a result.
+
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::progress::Progress;
+use super::publish::{publish, store_tables};
+use super::shards::{self, Shard};
+use crate::error::{Error, Result};
+use crate::plan::Plan;
+use crate::store::{Folder, REPORT, Results, SINGLE_TABLES, Tally};
+use crate::{format, report};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub shard: Option<Shard>,
+    pub force: bool,
+    pub fail_fast: bool,
+    /// Store the tables, and draw nothing.
+    pub tables_only: bool,
+}
+
+pub enum Ran {
+    Whole(Box<Results>),
+    /// The shard's runs, and what happened in them.
+    Shard(usize, Tally),
+}
+
+/// Runs `work` on its own threads: all cores, or `jobs` of them.
+pub fn with_threads<T: Send>(jobs: Option<usize>, work: impl FnOnce() -> T + Send) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(jobs.unwrap_or(0)).stack_size(16 << 20).build();
+    Ok(pool.map_err(|cause| Error::Incomplete(format!("cannot start threads: {cause}")))?.install(work))
+}
+
+/// Refuses a folder where the result would replace files that are not epiloop's.
+pub fn check_destination(plan: &Plan, folder: &Folder) -> Result<()> {
+    let tables = SINGLE_TABLES[..4].iter().map(|table| format!("{table}.parquet"));
+    folder.refuse_to_overwrite(plan.manifest.owned_files().chain(tables))
+}
+
+/// The stored result if it has this plan's numbers, or else why not.
+pub fn stored(plan: &Plan, folder: &Folder) -> Result<Result<Results, Vec<String>>> {
+    let Some(manifest) = folder.manifest()? else { return Ok(Err(Vec::new())) };
+    let lost =
+        manifest.files.iter().find(|file| !std::fs::metadata(folder.0.join(file)).is_ok_and(|file| file.len() > 0));
+    Ok(match lost {
+        _ if manifest.kept_runs.is_some() => Err(vec!["the stored result is a thinned one".to_owned()]),
+        _ if manifest.hashes.key != plan.manifest.hashes.key => Err(plan.manifest.changes_since(&manifest)),
+        Some(file) => Err(vec![format!("{file} is missing")]),
+        None => Ok(Results { folder: folder.clone(), manifest }),
+    })
+}
+
+pub fn run(plan: &Plan, folder: &Folder, options: Options, progress: &dyn Progress) -> Result<Ran> {
+    check_destination(plan, folder)?;
+    let _lock = folder
+        .lock(options.shard.is_some(), || progress.note("waiting for another epiloop to finish with this folder"))?;
+    match stored(plan, folder)? {
+        _ if options.force => {}
+        Ok(mut results) => {
+            progress.note("up to date; --force runs it again");
+            if options.shard.is_some() {
+                return Ok(Ran::Shard(0, Tally::default()));
+            }
+            results.restate(plan.restated(&results.manifest))?;
+            if !options.tables_only && !folder.0.join(REPORT).exists() {
+                report::draw(&results)?;
+            }
+            return Ok(Ran::Whole(Box::new(results)));
+        }
+        Err(reasons) if !reasons.is_empty() => {
+            progress.note(&format!("running again because {}", format::list(reasons)))
+        }
+        Err(_) => {}
+    }
+    let (shape, staging) = (&plan.manifest.shape, folder.staging(&plan.manifest.hashes.key));
+    let owners = shards::deal(shape.parts(), options.shard.map_or(1, |shard| shard.count));
+    let own: Vec<usize> =
+        (0..shape.parts()).filter(|&part| options.shard.is_none_or(|shard| shard.index == owners[part])).collect();
+    staging.begin(&plan.manifest)?;
+    options.shard.map_or(Ok(()), |shard| shards::record_count(&staging, shard.count))?;
+    own.iter().filter(|_| options.force).try_for_each(|&part| staging.forget(part))?;
+    let missing: Vec<usize> = own.iter().copied().filter(|&part| staging.receipt(part).is_none()).collect();
+    let runs = |parts: &[usize]| parts.iter().map(|&part| shape.runs_in(part).len()).sum::<usize>();
+    if missing.len() < own.len() {
+        progress.note(&format!(
+            "resuming: {} of {} are done",
+            runs(&own) - runs(&missing),
+            format::count(runs(&own), "run")
+        ));
+    }
+    progress.begin(runs(&missing));
+    // A bridge hands out parts one by one, so a thread with a slow part holds no others back.
+    missing.into_iter().par_bridge().try_for_each(|index| {
+        let started = Instant::now();
+        let part = plan.compute(index, &|runs| progress.advance(runs));
+        match part.failure.filter(|_| options.fail_fast) {
+            Some(failure) => Err(Error::Incomplete(format!(
+                "{failure}\n  help: stopped by --fail-fast; any earlier result is unchanged"
+            ))),
+            None => staging.write_part(index, part.tables, part.tally, started.elapsed().as_secs_f64()),
+        }
+    })?;
+    if options.shard.is_some() {
+        let mut tally = Tally::default();
+        own.iter().filter_map(|&part| staging.receipt(part)).for_each(|receipt| tally.add(receipt.tally));
+        return Ok(Ran::Shard(runs(&own), tally));
+    }
+    let results = if options.tables_only {
+        store_tables(folder, plan.manifest.clone())
+    } else {
+        publish(folder, plan.manifest.clone())
+    };
+    Ok(Ran::Whole(Box::new(results?)))
+}

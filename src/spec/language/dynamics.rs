@@ -1,0 +1,199 @@
+//! The model with its values, its solver and its events.
+
+use serde::de::{Deserialize, Deserializer};
+
+use crate::spec::collections::{Layers, List, Named, OneOrMore};
+use crate::spec::declare::{block, choice, fields_of};
+use crate::spec::node::{Node, family};
+use crate::spec::scalar::{Expr, File, Place, Placed, Text};
+use crate::spec::shape::{Declared, Record, Role, Shape};
+use crate::spec::typed::{inside, node_of};
+
+/// One expression, or a list with one for each stratum.
+#[derive(Clone, Debug)]
+pub enum Values {
+    One(Expr),
+    Each(List<Values>),
+}
+
+impl<'de> Deserialize<'de> for Values {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (node, _) = node_of(deserializer)?;
+        if node.as_list().is_some() { inside(&node).map(Values::Each) } else { inside(&node).map(Values::One) }
+    }
+}
+
+impl Declared for Values {
+    fn shape() -> Shape {
+        Shape::Either(vec![Shape::Expression, Shape::list(OneOrMore::<Expr>::shape())])
+    }
+}
+
+impl Values {
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Values::One(expression) => vec![expression],
+            Values::Each(list) => list.iter().flat_map(Values::expressions).collect(),
+        }
+    }
+}
+
+impl Placed for Values {
+    fn place(&self) -> &Place {
+        match self {
+            Values::One(expression) => expression.place(),
+            Values::Each(list) => list.place(),
+        }
+    }
+}
+
+block! {
+    pub struct Schedule {
+        /// [[TIME, VALUE], ...]: each value holds from its time on
+        steps: List<List<Expr>> => required(),
+    }
+}
+
+block! {
+    pub struct TableSpec {
+        /// A table with the values of an indexed parameter
+        file: File,
+        /// The column of `file` that holds a parameter with one index
+        column: Option<Text>,
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Parameter {
+    Values(Values),
+    Steps(Schedule),
+    Table(TableSpec),
+}
+
+impl<'de> Deserialize<'de> for Parameter {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match node_of(deserializer)?.0 {
+            node if node.get("file").is_some() => inside(&node).map(Parameter::Table),
+            node if node.is_map() => inside(&node).map(Parameter::Steps),
+            node => inside(&node).map(Parameter::Values),
+        }
+    }
+}
+
+impl Declared for Parameter {
+    fn shape() -> Shape {
+        let steps = fields_of::<Schedule>().into_iter().map(|field| field.only(&["steps"]));
+        let table = fields_of::<TableSpec>().into_iter().map(|field| field.only(&["file"]));
+        let record = Record { fields: steps.chain(table).collect(), ..Record::default() }.kinds(|node| {
+            let is_table = node.get("file").is_some();
+            let (kind, noun) = if is_table { ("file", "a table") } else { ("steps", "a stepped parameter") };
+            (kind.into(), noun.into())
+        });
+        Shape::Either(vec![Values::shape(), Shape::Record(record)])
+    }
+}
+
+impl Parameter {
+    pub fn names(&self, name: &str) -> bool {
+        self.expressions().iter().any(|own| own.names(name))
+    }
+
+    /// Whether, under this key, it leaves something of the layer below.
+    pub fn reads_below(&self, key: &str) -> bool {
+        matches!(self, Parameter::Steps(_)) || self.names(family(key))
+    }
+
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Parameter::Values(values) => values.expressions(),
+            Parameter::Steps(schedule) => schedule.steps.iter().flat_map(|step| step.iter()).collect(),
+            Parameter::Table(_) => Vec::new(),
+        }
+    }
+}
+
+impl Placed for Parameter {
+    fn place(&self) -> &Place {
+        match self {
+            Parameter::Values(values) => values.place(),
+            Parameter::Steps(schedule) => schedule.place(),
+            Parameter::Table(table) => table.place(),
+        }
+    }
+}
+
+block! {
+    pub struct ModelSpec: also(Field::of::<Option<Text>>("extends", "A built-in model or a model file to amend"))
+        .also(Field::of::<Option<Text>>("name", "A named model replaces the one below, and labels it in a sweep"))
+        .also(Field::of::<Option<Text>>("title", "One line on what the model is"))
+    {
+        /// Strata: a list of labels, or a count
+        dimensions: Named<OneOrMore<Text>> => keys_are(Role::Dimension),
+        /// States with their initial values
+        states: Layers<Values> => keys_are(Role::Symbol),
+        /// Parameters with their defaults
+        parameters: Layers<Parameter> => keys_are(Role::Symbol),
+        /// Named expressions
+        define: Layers<Expr> => keys_are(Role::Symbol),
+        /// `FROM -> TO`: total per unit time
+        flows: Named<Expr> => keys_are(Role::Target),
+        /// Added to a state's flows
+        derivatives: Named<Expr> => keys_are(Role::Target),
+    }
+}
+
+choice! {
+    pub enum MethodName {
+        Adaptive = "adaptive",
+        Rk4 = "rk4",
+        Euler = "euler",
+        Stochastic = "stochastic",
+    }
+}
+
+fn kind_of_solver(node: &Node) -> (String, String) {
+    let method = node.text_of("method").unwrap_or("adaptive");
+    (method.into(), format!("the {method} method"))
+}
+
+block! {
+    pub struct SolverSpec: selected_by("method").kinds(kind_of_solver) {
+        /// Default: adaptive
+        method: Option<MethodName>,
+        /// The step of rk4, euler and stochastic
+        step: Option<Expr> => only(&["rk4", "euler", "stochastic"])
+            .required()
+            .help("add `step:`; another `method` keeps nothing of the block below it"),
+        /// Relative tolerance of adaptive (1e-8)
+        rtol: Option<Expr> => only(&["adaptive"]),
+        /// Absolute tolerance of adaptive (1e-20)
+        atol: Option<Expr> => only(&["adaptive"]),
+        /// Steps that adaptive may take before a run fails (1e6)
+        max_steps: Option<Expr> => only(&["adaptive"]),
+    }
+}
+
+block! {
+    pub struct EventSpec {
+        /// The time
+        at: Expr,
+        /// STATE: its new value
+        set: Named<Expr> => required().keys_are(Role::Target),
+    }
+}
+
+block! {
+    /// All that moves the states. The plant and a fit stage can each have their own.
+    pub struct Dynamics {
+        /// A built-in's name, a path, or the model itself
+        model: ModelSpec => help("add `model: sir`; `epiloop models` lists more").or_its_name(),
+        /// Override or add parameters
+        parameters: Layers<Parameter> => keys_are(Role::Parameter),
+        /// Override initial values
+        initial: Layers<Values> => keys_are(Role::Target),
+        /// How the model is integrated
+        solver: Option<SolverSpec>,
+        /// Sudden changes of state
+        events: List<EventSpec>,
+    }
+}

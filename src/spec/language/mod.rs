@@ -1,0 +1,22 @@
+//! Every key of the language, once, as a field of the struct that the engine reads.
+
+mod controller;
+mod data;
+mod dynamics;
+mod fit;
+mod plots;
+mod study;
+mod top;
+mod world;
+
+pub use controller::{
+    AdaptSpec, Combination, ConstraintSpec, ControllerSpec, FilterSpec, InputSpec, MeasurementSpec, MpcSpec, PerLevel,
+    PidForm, PidSpec, Sample,
+};
+pub use data::{DateOrder, Decimal, Falls, Repeated, SeriesKind, SeriesSpec, SourceSpec};
+pub use dynamics::{EventSpec, MethodName, ModelSpec, Parameter, Schedule, SolverSpec, TableSpec, Values};
+pub use fit::{EstimateSpec, ForecastSpec, LossName, SpanSpec, StageSpec};
+pub use plots::{PlotKind, PlotSpec, Where};
+pub use study::{CheckSpec, ClaimReduction, ClaimSpec, Law, SamplingMethod, Study, ToleranceSpec, UncertaintySpec};
+pub(super) use top::{SPEC, WORLD, is_run_key};
+pub use world::World;

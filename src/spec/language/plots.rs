@@ -1,0 +1,75 @@
+//! Plots.
+
+use crate::spec::collections::{Named, OneOrMore};
+use crate::spec::declare::{block, choice};
+use crate::spec::node::Node;
+use crate::spec::scalar::{Expr, Text};
+
+/// Columns of `runs`, each with the values to keep.
+pub type Where = Named<OneOrMore<Text>>;
+
+choice! {
+    pub enum PlotKind {
+        Trajectories = "trajectories",
+        Fan = "fan",
+        Phase = "phase",
+        Sweep = "sweep",
+        Heatmap = "heatmap",
+        Tradeoff = "tradeoff",
+        Sensitivity = "sensitivity",
+        Fit = "fit",
+        Estimates = "estimates",
+    }
+}
+
+fn kind_of_plot(node: &Node) -> (String, String) {
+    let kind = node.text_of("kind").unwrap_or("trajectories");
+    (kind.into(), format!("a {kind} plot"))
+}
+
+const OVER_TIME: &[&str] = &["trajectories", "fan"];
+const NOT_OF_FITS: &[&str] = &["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff", "sensitivity"];
+const WITH_PANELS: &[&str] = &["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff", "fit", "estimates"];
+
+block! {
+    pub struct PlotSpec: kinds(kind_of_plot) {
+        /// Default: trajectories
+        kind: Option<PlotKind>,
+        /// The file's name
+        name: Option<Text>,
+        /// The heading
+        title: Option<Text>,
+        /// Only runs with these values
+        r#where: Where,
+        /// The column on the horizontal axis
+        x: Option<Text> => only(&["phase", "sweep", "heatmap", "tradeoff"]),
+        /// The columns on the vertical axis
+        y: Option<OneOrMore<Text>> => only(NOT_OF_FITS),
+        /// heatmap: the metric in colour
+        value: Option<Text> => only(&["heatmap"]),
+        /// The vertical axis' label
+        label: Option<Text> => only(&["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff"]),
+        /// A logarithmic vertical axis
+        log: Option<bool> => only(WITH_PANELS),
+        /// `scenario`, a swept key or `none`: one panel for each value
+        panels: Option<Text> => only(WITH_PANELS),
+        /// Drawn as steps beneath; default: the controller's
+        inputs: Option<OneOrMore<Text>> => only(OVER_TIME),
+        /// Drawn dashed; default: all
+        baselines: Option<OneOrMore<Text>> => only(OVER_TIME),
+        /// LABEL: VALUE, drawn as a horizontal line
+        limits: Option<Named<Expr>> => only(&["trajectories", "fan", "phase", "sweep", "tradeoff"]),
+        /// LABEL: an expression of data, drawn as points
+        data: Named<Expr> => only(OVER_TIME),
+        /// fit, estimates: the stage
+        stage: Option<Text> => only(&["fit", "estimates"]),
+    }
+}
+
+impl PlotSpec {
+    /// A plot as a user would write it.
+    pub fn of(entries: &[(&str, &str)], origin: &crate::error::Origin) -> crate::error::Checked<Self> {
+        let entries = entries.iter().map(|&(key, value)| (key.to_owned(), Node::scalar(value, origin)));
+        crate::spec::typed::read(&Node::map(entries, origin))
+    }
+}
