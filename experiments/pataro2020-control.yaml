@@ -72,3 +72,6 @@ claims:
     differs: Our open loop is far worse, and only the controlled run gains from K.
   - {says: Measures last well into 2021, holds: "at(u, 2021-06-30) > 0.3"}
   - {says: Measures have eased by 2022, holds: "at(u, 2022-01-31) <= 0.4", differs: Too few people become immune.}
+
+# Scenario b starts above the beds.
+allow: [correlated-errors, series-falls, constraint-broken]

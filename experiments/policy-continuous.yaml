@@ -24,3 +24,6 @@ claims:
     where: {scenario: continuous}
     holds: peak_I <= I_max
     differs: The plan rides the cap at the ends of periods, where it is checked, and overshoots it in between.
+
+# A continuous input rides the cap at the decisions, and passes it by up to 4% between them.
+allow: [constraint-broken]

@@ -66,3 +66,6 @@ claims:
     where: {scenario: [pid, rule], target: 70}
     holds: not overloaded
     differs: They react to week-old data, and cannot see the cases that are still latent.
+
+# How far the target is missed on late, noisy data is what this measures.
+allow: [constraint-broken]

@@ -52,3 +52,6 @@ scenarios:
   one_in_15:
     parameters: {p: 1/15, q_D: 2/3}
     fit: *under_reported
+
+# The paper fits running totals, and its recovery rates end on the bounds that it gives them.
+allow: [correlated-errors, estimate-on-bound]

@@ -40,3 +40,6 @@ fit:
     series: [beta, gamma, rho]
     order: [3, 1, 3]
     clamp: [lowest_positive / 2, highest]
+
+# The paper fits running totals, and no standard error is used here.
+allow: [correlated-errors, series-falls]

@@ -28,6 +28,7 @@ pub struct Control {
     learned: Learned,
     decisions: usize,
     has_had_a_choice: bool,
+    warnings: Warnings,
 }
 
 impl Control {
@@ -80,6 +81,7 @@ impl Control {
             learned,
             decisions: 0,
             has_had_a_choice: false,
+            warnings: Warnings::default(),
         }))
     }
 
@@ -109,8 +111,9 @@ impl Control {
         if !acts {
             return Ok(None);
         }
-        let decision =
-            self.controller.decide(&View { t, states: &states, learned: &self.learned, inputs: &self.inputs })?;
+        let decision = self
+            .controller
+            .decide(&View { t, states: &states, learned: &self.learned, inputs: &self.inputs }, &mut self.warnings)?;
         self.inputs.iter_mut().zip(&decision.values).for_each(|(input, &value)| input.commit(value));
         self.decisions += 1;
         self.has_had_a_choice |= decision.status != Status::Locked;
@@ -119,7 +122,8 @@ impl Control {
 
     /// What it has refitted, and its doubts.
     pub fn finish(self) -> (Vec<FitRow>, Warnings) {
-        let mut warnings = Warnings::default();
+        let mut warnings = self.warnings;
+        self.observer.iter().for_each(|observer| observer.voice_doubts(&mut warnings));
         if self.decisions > 0 && !self.has_had_a_choice {
             let problem = self.inputs[0].node.key().error("every decision is locked: the rules never allow a move");
             warnings.push(Code::AlwaysLocked, problem.help("loosen `dwell`, `max_move`, `budget` or `max_switches`"));

@@ -3,6 +3,7 @@
 use super::input::Input;
 use super::view::View;
 use crate::model::Built;
+use crate::warning::Warnings;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Status {
@@ -48,5 +49,5 @@ impl Decision {
 
 pub trait Controller {
     fn reads_states(&self) -> bool;
-    fn decide(&mut self, view: &View) -> Built<Decision>;
+    fn decide(&mut self, view: &View, warnings: &mut Warnings) -> Built<Decision>;
 }

@@ -5,6 +5,8 @@
 
 use std::collections::VecDeque;
 
+use indexmap::IndexSet;
+
 use super::input::{Drive, Input};
 use super::measurement::{Measurement, Tick};
 use super::view::{Learned, learned_vars};
@@ -16,7 +18,12 @@ use crate::spec::language::FilterSpec;
 
 type Ensemble = [f64; LANES];
 
+/// A report this many times what the ensemble could give is of an outbreak that it does not have.
+const UNFORESEEN: f64 = 10.0;
+
 pub struct Filter {
+    /// The measurements, by position, whose surprising reports could not be taken in, then or since.
+    pub ignored: IndexSet<usize>,
     march: March,
     drive: Drive,
     learned: Vec<(String, Var)>,
@@ -74,6 +81,7 @@ impl Filter {
             .collect::<Built<Vec<_>>>()?;
         let mut integrator = Integrator::new(&mut scope, &system, method, horizon.end, false)?;
         Ok(Filter {
+            ignored: IndexSet::new(),
             predicted: reads.iter().map(|&(var, _)| var).collect(),
             predict: integrator.builder.routine(reads),
             march: March::new(integrator, &scope, LANES),
@@ -97,6 +105,7 @@ impl Filter {
         self.learned.iter().for_each(|(name, var)| machine.fill(*var, learned.get(name).copied().unwrap_or(f64::NAN)));
         self.drive.settings(None).into_iter().for_each(|(var, value)| machine.fill(var, value));
         self.waiting.iter_mut().for_each(VecDeque::clear);
+        self.ignored.clear();
         self.stream = self.seed.stream();
         let _ = self.march.begin(self.start);
         self.march.machine.run(self.predict);
@@ -145,24 +154,85 @@ impl Filter {
             .into_iter()
             .for_each(|(var, value)| self.march.machine.fill(var, value));
         let _ = self.march.advance_and_restart(tick.t);
-        self.march.machine.run(self.predict);
-        for (waiting, &var) in self.waiting.iter_mut().zip(&self.predicted) {
-            waiting.push_back(std::array::from_fn(|lane| self.march.machine.lanes(var)[lane]));
-        }
+        self.predictions().into_iter().zip(&mut self.waiting).for_each(|(now, waiting)| waiting.push_back(now));
         for (at, report) in tick.reports.iter().enumerate() {
-            if let Some((value, predicted)) = report.and_then(|value| Some((value, self.waiting[at].pop_front()?))) {
-                self.assimilate(value, predicted, self.noises[at]);
+            let Some(value) = *report else { continue };
+            let highest =
+                self.waiting[at].front().into_iter().flatten().fold(0.0, |most: f64, own| most.max(own.abs()));
+            if value > UNFORESEEN * highest && self.spread + self.drift > 0.0 {
+                self.sow(at, value);
+            }
+            if let Some(predicted) = self.waiting[at].pop_front() {
+                self.assimilate(at, value, predicted);
             }
         }
     }
 
-    fn assimilate(&mut self, value: f64, predicted: Ensemble, noise: f64) {
+    /// Each measurement's value in each member now.
+    fn predictions(&mut self) -> Vec<Ensemble> {
+        let machine = &mut self.march.machine;
+        machine.run(self.predict);
+        self.predicted.iter().map(|&var| std::array::from_fn(|lane| machine.lanes(var)[lane])).collect()
+    }
+
+    /// Moves people from the largest compartment into those that are all but empty, as many as explain a report.
+    /// A correction can only scale what the members have, so without this they could never learn of it.
+    fn sow(&mut self, measurement: usize, value: f64) {
+        let has_flows = self.compartments.contains(&true);
+        let states = self.march.states().iter().zip(&self.compartments).filter(|(_, is)| **is || !has_flows);
+        let mut sizes: Vec<(Var, f64)> = states.map(|(&var, _)| (var, mean(self.march.machine.lanes(var)))).collect();
+        sizes.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let source = sizes.pop_if(|_| has_flows).filter(|&(_, size)| size > 0.0);
+        let mut beds: Vec<(Var, f64, Ensemble)> =
+            sizes.into_iter().map(|(var, size)| (var, size, self.draw(1.0))).collect();
+        let (before, scale) = (self.predictions(), source.map_or(value, |(_, size)| size));
+
+        // The first pass finds how many it takes, and the second how many once the fuller states are left out.
+        let mut amount = 1e-6 * scale;
+        for _ in 0..2 {
+            let saved: Vec<(Var, Vec<f64>)> =
+                self.march.states().iter().map(|&var| (var, self.march.machine.lanes(var).to_vec())).collect();
+            self.transfer(source.map(|source| source.0), &beds, amount);
+            let response = mean(&self.predictions()[measurement]) - mean(&before[measurement]);
+            saved.iter().for_each(|(var, values)| self.march.machine.load(*var, values));
+            if response.is_nan() || response <= 0.0 {
+                return;
+            }
+            amount *= value / response;
+            amount = source.map_or(amount, |_| amount.min(0.5 * scale / beds.len() as f64));
+            beds.retain(|&(_, size, _)| size < amount);
+        }
+
+        self.transfer(source.map(|source| source.0), &beds, amount);
+        // The outbreak is taken to have been there when the reports that are still on their way were made.
+        for ((after, before), waiting) in self.predictions().into_iter().zip(before).zip(&mut self.waiting) {
+            for predicted in waiting {
+                (0..LANES).for_each(|lane| predicted[lane] += after[lane] - before[lane]);
+            }
+        }
+    }
+
+    fn transfer(&mut self, source: Option<Var>, beds: &[(Var, f64, Ensemble)], amount: f64) {
+        let machine = &mut self.march.machine;
+        for (lane, (bed, _, factors)) in (0..LANES).flat_map(|lane| beds.iter().map(move |bed| (lane, bed))) {
+            let moved = (amount * factors[lane]).min(source.map_or(f64::INFINITY, |var| machine.lanes(var)[lane]));
+            machine.lanes_mut(*bed)[lane] += moved;
+            source.into_iter().for_each(|var| machine.lanes_mut(var)[lane] -= moved);
+        }
+    }
+
+    fn assimilate(&mut self, measurement: usize, value: f64, predicted: Ensemble) {
+        let noise = self.noises[measurement];
         let expected = mean(&predicted);
         let deviations = predicted.map(|member| member - expected);
         let (variance, surprise) = (covariance(&predicted, &deviations), value - expected);
         if variance.is_nan() || variance <= 1e-24 * expected * expected {
+            let is_noise = surprise == 0.0 || libm::log(value / expected).abs() <= 0.05 + 5.0 * noise;
+            self.ignored.extend((!is_noise).then_some(measurement));
             return;
         }
+        self.ignored.shift_remove(&measurement);
+
         let error = noise.max(1e-3) * 0.5 * (value.abs() + expected.abs());
         // A surprise beyond three deviations means that the model is wrong, and the ensemble too sure of itself.
         let doubt = variance.max(surprise * surprise / 9.0 - error * error);

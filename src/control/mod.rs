@@ -17,3 +17,4 @@ mod view;
 pub use agent::Control;
 pub use decision::Decision;
 pub use input::Drive;
+pub use mpc::sides_of;

@@ -7,7 +7,9 @@ use super::timing::Timing;
 use super::view::Learned;
 use crate::fit::{ESTIMATE, Estimate, FitRow, Loss, Observation, Problem, Settings, Target, Unknown};
 use crate::model::{Built, Halt, Scope};
+use crate::spec::Placed;
 use crate::spec::language::AdaptSpec;
+use crate::warning::{Code, Warnings};
 
 /// Refits parameters to the reports so far.
 pub struct Adaptation {
@@ -36,6 +38,7 @@ impl Adaptation {
                 model: measurement.term(&mut scope)?,
                 weight: 1.0,
                 period: None,
+                is_cumulative: false,
             })
         };
         let targets = measurements.iter().map(target).collect::<Built<_>>()?;
@@ -94,6 +97,18 @@ impl Observer {
         let expected = filter.reset(learned);
         learned.extend(measurements.iter().map(Measurement::binding).zip(expected));
         Observer { measurements, filter, estimates_state, adaptation, ticks: Vec::new(), refits: Vec::new() }
+    }
+
+    pub fn voice_doubts(&self, warnings: &mut Warnings) {
+        for Measurement { name, node, .. } in self.filter.ignored.iter().map(|&at| &self.measurements[at]) {
+            let problem = node
+                .key()
+                .error(format!("the filter ignores reports of `{name}`: no doubt in its ensemble can explain them"));
+            warnings.push(
+                Code::FilterBlind,
+                problem.help("raise `filter.spread` or `filter.drift`, or measure what the states affect"),
+            );
+        }
     }
 
     /// Takes in a tick, which is the given decision or comes before the first, and returns the estimated state.

@@ -7,6 +7,7 @@ use super::view::View;
 use crate::model::{Built, Halt, Scope};
 use crate::spec::Expr;
 use crate::spec::language::{PidForm, PidSpec};
+use crate::warning::Warnings;
 
 /// What a loop remembers of the decision before.
 #[derive(Clone, Copy)]
@@ -102,7 +103,7 @@ impl Controller for Pid {
         self.formulas.reads_states()
     }
 
-    fn decide(&mut self, view: &View) -> Built<Decision> {
+    fn decide(&mut self, view: &View, _: &mut Warnings) -> Built<Decision> {
         let values = self.formulas.evaluate(view, |input| input.applied)?;
         let loops = view.inputs.iter().zip(&self.memories).zip(values.as_chunks().0);
         let memories: Vec<Memory> =

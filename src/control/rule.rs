@@ -6,6 +6,7 @@ use super::input::Input;
 use super::view::View;
 use crate::model::{Built, Halt, Scope};
 use crate::spec::Placed;
+use crate::warning::Warnings;
 
 pub struct Rule(Formulas);
 
@@ -26,7 +27,7 @@ impl Controller for Rule {
         self.0.reads_states()
     }
 
-    fn decide(&mut self, view: &View) -> Built<Decision> {
+    fn decide(&mut self, view: &View, _: &mut Warnings) -> Built<Decision> {
         // A rule that keeps its level means the one it last asked for, even if that has yet to take effect.
         Ok(Decision::nearest(view.inputs, &self.0.evaluate(view, Input::last_decided)?))
     }

@@ -37,6 +37,12 @@ impl Series {
         self.count_until(t).checked_sub(1).map(|index| self.values[index])
     }
 
+    /// The values that it has from one time to another, with no allowance for round-off.
+    pub fn during(&self, from: f64, to: f64) -> &[f64] {
+        let [first, end] = [from, to].map(|t| self.times.partition_point(|&time| time <= t));
+        &self.values[first.saturating_sub(1)..end]
+    }
+
     pub fn has_row(&self, t: f64) -> bool {
         self.count_until(t).checked_sub(1).is_some_and(|index| self.times[index] >= t - slack(t))
     }

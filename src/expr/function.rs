@@ -32,7 +32,7 @@ pub const OVER_TIME: [&str; 11] =
     ["peak", "peak_time", "lowest", "final", "at", "integral", "mean", "duration", "first_time", "switches", "change"];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
-    let others = ["if", "min", "max", "clamp", "interp", "sum", "previous"];
+    let others = ["if", "min", "max", "clamp", "mod", "interp", "sum", "previous"];
     others.into_iter().chain(UNARY.map(|(name, _)| name)).chain(OVER_TIME)
 }
 
@@ -42,6 +42,7 @@ pub fn usage(name: &str) -> Option<Usage> {
         "min" | "max" | "and" | "or" => ("a, b, ...", 2, 1),
         "clamp" => ("x, low, high", 3, 0),
         "interp" => ("x, x1, y1, x2, y2, ...", 5, 2),
+        "mod" => ("x, divisor", 2, 0),
         "at" => ("x, time", 2, 0),
         _ if name == "not" || names().any(|known| known == name) => ("x", 1, 0),
         _ => return None,
@@ -65,10 +66,22 @@ pub fn apply(graph: &mut Graph, name: &str, arguments: &[Id]) -> Option<Id> {
             let raised = graph.binary(Op::Max, x, low);
             graph.binary(Op::Min, raised, high)
         }
+        ("mod", &[x, divisor]) => remainder(graph, x, divisor),
         ("interp", &[x, ref points @ ..]) => interpolate(graph, x, points.as_chunks().0)?,
         (_, &[a]) => graph.unary(UNARY.iter().find(|(known, _)| *known == name)?.1, a),
         _ => return None,
     })
+}
+
+/// Written with `floor`, so that its jumps can be found. Round-off must not give it the wrong sign.
+fn remainder(graph: &mut Graph, x: Id, divisor: Id) -> Id {
+    let ratio = graph.div(x, divisor);
+    let whole = graph.unary(Op::Floor, ratio);
+    let taken = graph.mul(divisor, whole);
+    let rest = graph.sub(x, taken);
+    let size = graph.unary(Op::Abs, rest);
+    let (is_negative, negated) = (graph.with(Op::Less, divisor, 0.0), graph.unary(Op::Neg, size));
+    graph.select(is_negative, negated, size)
 }
 
 /// Each piece starts from its left point, so that a point's own value comes out exactly.

@@ -47,6 +47,11 @@ pub enum Term {
 }
 
 impl Term {
+    /// Whether it is constant in pieces, whatever its operands do.
+    pub fn can_jump(self) -> bool {
+        matches!(self, Term::Unary(Op::Floor, _) | Term::Binary(Op::Less | Op::AtMost | Op::Equal, ..))
+    }
+
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Id> {
         let slots = match self {
             Term::Constant(_) | Term::Var(_) => [None; 3],
@@ -219,7 +224,7 @@ impl Graph {
     }
 
     /// The terms that `roots` need, each after its operands. Terms for which `enter` is false count as leaves.
-    pub(super) fn walk(&self, roots: &[Id], enter: impl Fn(Id) -> bool) -> Vec<Id> {
+    pub fn walk(&self, roots: &[Id], enter: impl Fn(Id) -> bool) -> Vec<Id> {
         let mut seen = vec![0u64; self.size().div_ceil(64)];
         let mut order = Vec::new();
         let mut stack: Vec<(Id, bool)> = roots.iter().rev().map(|&root| (root, false)).collect();
@@ -279,13 +284,18 @@ impl Graph {
     pub fn substitute(&mut self, roots: &[Id], replacements: &[(Var, Id)]) -> Vec<Id> {
         let mut table = vec![None; self.steady_vars.len()];
         replacements.iter().for_each(|&(var, id)| table[var.0 as usize] = Some(id));
+        self.replace(roots, |term, _| if let Term::Var(var) = term { table[var.0 as usize] } else { None })
+    }
+
+    /// The roots with some terms replaced by others.
+    pub fn replace(&mut self, roots: &[Id], replacement: impl Fn(Term, Id) -> Option<Id>) -> Vec<Id> {
         self.rewrite(roots, |graph, id, new| match graph.term(id) {
-            Term::Var(var) => table[var.0 as usize].unwrap_or(id),
+            term if let Some(other) = replacement(term, id) => other,
             term if term.operands().all(|operand| new(operand) == operand) => id,
             Term::Unary(op, a) => graph.unary(op, new(a)),
             Term::Binary(op, a, b) => graph.binary(op, new(a), new(b)),
             Term::Select(condition, a, b) => graph.select(new(condition), new(a), new(b)),
-            Term::Constant(_) => id,
+            Term::Constant(_) | Term::Var(_) => id,
         })
     }
 

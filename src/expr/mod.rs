@@ -6,6 +6,7 @@ mod enclose;
 pub mod function;
 mod graph;
 mod interval;
+mod jumps;
 mod lanes;
 mod op;
 mod parse;

@@ -208,7 +208,7 @@ fn deep_nesting_is_refused_and_long_sums_are_not() {
 #[test]
 fn lambert_w_inverts_its_definition() {
     for w in [-0.999, -0.9, -0.5, -1e-9, 0.0, 0.3, 1.0, 5.0, 300.0_f64] {
-        let found = Op::LambertW.apply(w * w.exp(), 0.0);
+        let found = Op::LambertW.apply(w * libm::exp(w), 0.0);
         assert!((found - w).abs() <= 1e-12 * w.abs(), "{found} for {w}");
     }
     assert!(Op::LambertW.apply(-0.4, 0.0).is_nan());

@@ -1,11 +1,30 @@
 //! What a user should know before trusting a fit.
 
-use super::estimate::{Estimate, Unknown};
+use indexmap::IndexMap;
+
+use super::estimate::{ESTIMATE, Estimate, Unknown};
+use super::problem::Problem;
 use crate::format;
-use crate::model::Setting;
+use crate::model::{Kind, Scope, Setting};
+use crate::numeric::linalg::dot;
 use crate::spec::Placed;
 use crate::spec::language::StageSpec;
 use crate::warning::Code;
+
+fn autocorrelation(errors: &[f64]) -> f64 {
+    dot(errors, errors.get(1..).unwrap_or_default()) / dot(errors, errors)
+}
+
+/// Each state's value when a scope starts at `t`, if that is one number, and whether it reads a value being estimated.
+pub fn initial_state(scope: &mut Scope, t: f64) -> IndexMap<String, (Option<f64>, bool)> {
+    let states = scope.of_kind(Kind::State);
+    let state = |element| {
+        let id = scope.at(t, |scope| scope.resolve(element)).ok()?;
+        let is_estimate = |var| scope.binding_of(var).is_some_and(|(name, _)| name.starts_with(ESTIMATE));
+        Some((scope.name(element), (scope.graph.value(id), scope.graph.variables(&[id]).into_iter().any(is_estimate))))
+    };
+    states.into_iter().filter_map(state).collect()
+}
 
 /// One window's estimate.
 pub struct Finding<'a> {
@@ -13,6 +32,7 @@ pub struct Finding<'a> {
     pub stage: &'a StageSpec,
     /// The stage and the window, in words.
     pub label: &'a str,
+    pub problem: &'a Problem,
     pub unknowns: &'a [Unknown],
     pub estimate: &'a Estimate,
 }
@@ -24,6 +44,28 @@ impl Finding<'_> {
 
     fn names(&self, positions: &[usize]) -> String {
         format::list(positions.iter().map(|&at| format!("`{}`", self.unknowns[at].name)))
+    }
+
+    fn doubt_standard_errors(&self) {
+        for ((at, target), written) in self.problem.targets.iter().enumerate().zip(self.stage.r#match.iter()) {
+            let pairs =
+                self.problem.observations.iter().zip(&self.estimate.modelled).filter(|(own, _)| own.target == at);
+            let (data, errors): (Vec<f64>, Vec<f64>) = pairs.map(|(own, model)| (own.value, own.value - model)).unzip();
+            let (miss, persistence) = ((dot(&errors, &errors) / dot(&data, &data)).sqrt(), autocorrelation(&errors));
+            let is_doubtful = match target.is_cumulative {
+                true => miss > 1e-5 && (data.len() < 12 || persistence > 0.2),
+                // A running total need not have been declared as one.
+                false => {
+                    miss > 1e-3 && data.len() >= 12 && target.period.is_none() && data.is_sorted() && persistence > 0.6
+                }
+            };
+            if is_doubtful && target.weight > 0.0 {
+                let message =
+                    "the errors persist, as those of cumulative data do, so the standard errors are far too small";
+                let help = "they assume independent errors: match each period's new cases, with `kind: incidence`";
+                return self.warn(Code::CorrelatedErrors, &written.data, message, help);
+            }
+        }
     }
 
     /// `gaps` counts the rows without a value.
@@ -44,6 +86,8 @@ impl Finding<'_> {
         if !estimate.converged {
             self.warn(Code::FitNotConverged, &stage.estimate, "stopped at the iteration limit", "narrow the bounds");
         }
+
+        self.doubt_standard_errors();
 
         let (lack, help) = match estimate.inseparable.len() {
             0 => return,

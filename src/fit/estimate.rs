@@ -8,6 +8,7 @@ use super::objective::{Axis, Objective};
 use super::problem::Problem;
 use crate::model::{Built, Indices, Kind, Scope};
 use crate::numeric::linalg::{Matrix, svd};
+use crate::numeric::marquardt::Quadratic;
 use crate::spec::language::EstimateSpec;
 use crate::spec::{Named, Placed};
 
@@ -81,26 +82,42 @@ pub struct Estimate {
     pub modelled: Vec<f64>,
 }
 
-/// The given start, then Roberts' additive sequence, which spreads any number of points evenly in any dimension.
-fn starts(unknowns: &[Unknown], axes: &[Axis], settings: Settings) -> Matrix {
-    let root = (0..64).fold(2.0, |root, _| libm::pow(1.0 + root, 1.0 / (unknowns.len() + 1) as f64));
-    let given = unknowns.iter().zip(axes).map(|(unknown, axis)| axis.share(unknown.start));
-    let spread = |index: u64| {
-        let position = (settings.seed * 1000 + index) as f64;
-        (1..=unknowns.len()).map(|power| (0.5 + position / libm::pow(root, power as f64)).fract()).collect()
-    };
-    [given.collect()].into_iter().chain((1..settings.starts).map(spread)).collect()
+/// Roberts' additive sequence, which spreads any number of points evenly in any dimension.
+fn spread(dimensions: usize, seed: u64) -> impl Iterator<Item = Vec<f64>> {
+    let root = (0..64).fold(2.0, |root, _| libm::pow(1.0 + root, 1.0 / (dimensions + 1) as f64));
+    (1..).map(move |index: u64| {
+        let position = (seed * 1000 + index) as f64;
+        (1..=dimensions).map(|power| (0.5 + position / libm::pow(root, power as f64)).fract()).collect()
+    })
+}
+
+/// The best valley, and the axes on which it was found. Where bounds span decades, most of an even spread is far
+/// from any sensible value, so they are searched again by their logarithms.
+fn explore(problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<(Vec<Axis>, Quadratic)> {
+    const CANDIDATES: usize = 256;
+    let (linear, by_decades): (Vec<Axis>, Vec<Axis>) =
+        unknowns.iter().map(|unknown| (Axis::linear(unknown.bounds), Axis::by_decades(unknown.bounds))).unzip();
+    let (loss, count, points) = (settings.loss, settings.starts as usize, || spread(unknowns.len(), settings.seed));
+
+    let given = unknowns.iter().zip(&linear).map(|(unknown, axis)| axis.share(unknown.start)).collect();
+    let starts = [given].into_iter().chain(points()).take(count).collect();
+    let plain = Objective { problem, axes: &linear, loss }.explore(starts);
+
+    // One start asks for the valley that it lies in.
+    let wide = (by_decades != linear && count > 1).then(|| {
+        let mut objective = Objective { problem, axes: &by_decades, loss };
+        let starts = objective.best_of(points().take(CANDIDATES.max(count)).collect(), count);
+        objective.explore(starts)
+    });
+    let is_better = |wide: &Quadratic| plain.as_ref().is_none_or(|plain| wide.cost < (1.0 - 1e-6) * plain.cost);
+    wide.flatten().filter(is_better).map(|wide| (by_decades, wide)).or(plain.map(|plain| (linear, plain)))
 }
 
 struct Likelihood<'a>(&'a Problem, &'a [f64]);
 
 impl Likelihood<'_> {
     fn objective(&self, loss: Loss) -> f64 {
-        let weighted = self.0.observations.iter().zip(self.1).map(|(observation, &model)| {
-            self.0.targets[observation.target].weight
-                * (loss.misfit(model, observation.value).cost + loss.offset(observation.value))
-        });
-        weighted.sum()
+        self.0.misfit(self.1, |model, data| loss.misfit(model, data).cost + loss.offset(data))
     }
 
     fn best_dispersion(self) -> Option<f64> {
@@ -121,16 +138,17 @@ impl CostFunction for Likelihood<'_> {
 impl Estimate {
     /// `None` if the model cannot be simulated from any start.
     pub fn find(problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Self> {
-        let axes: Vec<Axis> = unknowns.iter().map(|&Unknown { bounds: [low, high], .. }| Axis { low, high }).collect();
+        let (axes, rough) = explore(problem, unknowns, settings)?;
         let mut objective = Objective { problem, axes: &axes, loss: settings.loss };
-        let (mut best, mut converged) = objective.minimise(starts(unknowns, &axes, settings))?;
+        let (mut best, mut converged) = objective.polish(rough);
 
         let mut dispersion = None;
         // The mean and the dispersion are nearly orthogonal, so taking turns settles in a few rounds.
         for _ in 0..if settings.free_dispersion { 20 } else { 0 } {
             let next = Likelihood(objective.problem, &best.modelled).best_dispersion()?;
             objective.loss = Loss::NegativeBinomial(next);
-            (best, converged) = objective.minimise(vec![best.point])?;
+            let rough = objective.explore(vec![best.point])?;
+            (best, converged) = objective.polish(rough);
             if dispersion.replace(next).is_some_and(|last: f64| (next / last - 1.0).abs() < 1e-6) {
                 break;
             }
@@ -151,8 +169,12 @@ impl Estimate {
             own.iter_mut().enumerate().for_each(|(column, value)| *value *= variance * stretch(row) * stretch(column));
         }
 
+        let is_at_an_end = |at: usize| {
+            let share = Axis::by_decades(unknowns[at].bounds).share(values[at]);
+            share.min(1.0 - share) <= 1e-9
+        };
         Some(Estimate {
-            on_bound: free.into_iter().filter(|&at| best.point[at].min(1.0 - best.point[at]) <= 1e-9).collect(),
+            on_bound: free.into_iter().filter(|&at| is_at_an_end(at)).collect(),
             values,
             objective: Likelihood(problem, &best.modelled).objective(loss),
             modelled: best.modelled,

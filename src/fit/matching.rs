@@ -33,7 +33,13 @@ pub fn problem(
         gaps += rows.gaps;
         let name = node.name.as_ref().map_or(written_model.text(), |name| name.text()).to_owned();
         let weight = scope.non_negative_or(node.weight.as_ref(), &Vec::new(), 1.0)?;
-        targets.push(Target { name, model: scope.term(written_model)?, weight, period: rows.period });
+        targets.push(Target {
+            name,
+            model: scope.term(written_model)?,
+            weight,
+            period: rows.period,
+            is_cumulative: rows.is_cumulative,
+        });
     }
     if targets.is_empty() {
         return Err(stage
@@ -57,6 +63,7 @@ pub struct DataRows {
     pub values: Vec<(f64, f64)>,
     gaps: usize,
     period: Option<f64>,
+    is_cumulative: bool,
 }
 
 impl DataRows {
@@ -64,15 +71,14 @@ impl DataRows {
         let id = scope.within(Place::DataRow, |scope| scope.term(node))?;
         let id = scope.pin(id);
         let vars = scope.graph.variables(&[id]);
-        let signal = |var: Var| scope.signals.values().find(|signal| signal.var == var);
+        let signal = |var: Var| scope.signal_of(var);
         let series: Vec<&Series> = vars
             .iter()
             .filter_map(|&var| signal(var))
             .filter(|signal| signal.measured)
             .map(|signal| &*signal.series)
             .collect();
-        let estimated =
-            |var: Var| scope.supplied.iter().any(|(name, (own, _))| *own == var && name.starts_with(ESTIMATE));
+        let estimated = |var: Var| scope.binding_of(var).is_some_and(|(name, _)| name.starts_with(ESTIMATE));
         let modelled =
             |&var: &Var| var != scope.time && signal(var).is_none() && (estimated(var) || !scope.is_supplied(var));
         if series.is_empty() || vars.iter().any(modelled) {
@@ -110,6 +116,11 @@ impl DataRows {
             .filter(in_span)
             .map(|t| t.to_bits())
             .collect();
-        Ok(DataRows { gaps: rows.len() - values.len(), values, period })
+        Ok(DataRows {
+            gaps: rows.len() - values.len(),
+            values,
+            period,
+            is_cumulative: series.iter().any(|own| own.is_cumulative),
+        })
     }
 }

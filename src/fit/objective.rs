@@ -6,24 +6,52 @@ use crate::numeric::linalg::{Matrix, add_scaled};
 use crate::numeric::marquardt::{Precision, Quadratic, descend};
 
 /// The way from a parameter's low bound, at 0, to its high bound, at 1.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Axis {
     pub low: f64,
     pub high: f64,
+    /// If set, the way is even in the logarithm of the value plus this.
+    shift: Option<f64>,
 }
 
 impl Axis {
+    pub fn linear([low, high]: [f64; 2]) -> Self {
+        Axis { low, high, shift: None }
+    }
+
+    /// Logarithmic if the bounds are more than two decades apart, or if they run from zero to a large number.
+    pub fn by_decades([low, high]: [f64; 2]) -> Self {
+        let shift = match low {
+            0.0 => (high > 10.0).then_some(1e-3),
+            _ => (low > 0.0 && high > 100.0 * low).then_some(0.0),
+        };
+        Axis { low, high, shift }
+    }
+
+    fn logarithm(self, value: f64, shift: f64) -> f64 {
+        libm::log((value + shift) / (self.low + shift))
+    }
+
     pub fn value(self, share: f64) -> f64 {
-        if share >= 1.0 { self.high } else { self.low + share * (self.high - self.low) }
+        match self.shift {
+            _ if share >= 1.0 => self.high,
+            Some(shift) => self.low + (self.low + shift) * libm::expm1(share * self.logarithm(self.high, shift)),
+            None => self.low + share * (self.high - self.low),
+        }
+        .min(self.high)
     }
 
     pub fn share(self, value: f64) -> f64 {
-        if self.high > self.low { (value - self.low) / (self.high - self.low) } else { 0.0 }
+        match self.shift {
+            Some(shift) => self.logarithm(value, shift) / self.logarithm(self.high, shift),
+            None if self.high > self.low => (value - self.low) / (self.high - self.low),
+            None => 0.0,
+        }
     }
 
     /// The change in the value for each unit of share, near `value`.
-    pub fn stretch(self, _value: f64) -> f64 {
-        self.high - self.low
+    pub fn stretch(self, value: f64) -> f64 {
+        self.shift.map_or(self.high - self.low, |shift| (value + shift) * self.logarithm(self.high, shift))
     }
 }
 
@@ -39,12 +67,28 @@ fn pair(parameter: usize, precision: Precision) -> [usize; 2] {
 }
 
 impl Objective<'_> {
-    /// The best point reached from the starts, and whether its descent had ended. `None` if every start fails.
-    pub fn minimise(&mut self, starts: Matrix) -> Option<(Quadratic, bool)> {
-        let mut landscape = |points: &[Vec<f64>], precision| self.around(points, precision);
-        let (rough, _) = descend(&mut landscape, starts, Precision::Rough)?;
+    /// The best valley that the starts lead to. `None` if every start fails.
+    pub fn explore(&mut self, starts: Matrix) -> Option<Quadratic> {
+        Some(descend(&mut |points, precision| self.around(points, precision), starts, Precision::Rough)?.0)
+    }
+
+    /// The bottom of a valley, and whether the descent had ended.
+    pub fn polish(&mut self, rough: Quadratic) -> (Quadratic, bool) {
+        let start = vec![rough.point.clone()];
         // The second side of a difference may lie where the model fails.
-        descend(&mut landscape, vec![rough.point.clone()], Precision::Full).or(Some((rough, true)))
+        descend(&mut |points, precision| self.around(points, precision), start, Precision::Full)
+            .unwrap_or((rough, true))
+    }
+
+    /// The `count` points with the least misfit.
+    pub fn best_of(&mut self, points: Matrix, count: usize) -> Matrix {
+        let predictions = self.problem.predict(&points.iter().map(|point| self.values(point)).collect::<Matrix>());
+        let cost =
+            |modelled: &Vec<f64>| self.problem.misfit(modelled, |model, data| self.loss.misfit(model, data).cost);
+        let mut ranked: Vec<(f64, Vec<f64>)> =
+            predictions.iter().map(cost).zip(points).filter(|own| own.0.is_finite()).collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ranked.into_iter().take(count).map(|(_, point)| point).collect()
     }
 
     pub fn values(&self, shares: &[f64]) -> Vec<f64> {

@@ -15,6 +15,8 @@ pub struct Target {
     pub weight: f64,
     /// If set, `model` is a rate, and each observation is its integral over this much time.
     pub period: Option<f64>,
+    /// The data are made of running totals.
+    pub is_cumulative: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -76,6 +78,19 @@ impl Problem {
 
     pub fn reads(&self, var: Var) -> bool {
         self.march.machine.program().reads(var)
+    }
+
+    /// The weighted sum of a function of each modelled and observed value.
+    pub fn misfit(&self, modelled: &[f64], of: impl Fn(f64, f64) -> f64) -> f64 {
+        self.observations
+            .iter()
+            .zip(modelled)
+            .map(|(own, &model)| self.targets[own.target].weight * of(model, own.value))
+            .sum()
+    }
+
+    pub fn has_states(&self) -> bool {
+        !self.march.states().is_empty()
     }
 
     /// Equal for problems that predict the same values for the same data.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::doubts::Finding;
+use super::doubts::{Finding, initial_state};
 use super::estimate::{ESTIMATE, Settings, Unknown};
 use super::estimator::Estimator;
 use super::fitted::{Fitted, Spread};
@@ -12,10 +12,12 @@ use super::matching;
 use super::problem::Problem;
 use super::rows::{CurvePoint, FitRow};
 use crate::data::{Series, slack};
+use crate::error::Origin;
 use crate::expr::Interval;
 use crate::model::{Binding, Bindings, Built, Halt, Kind, Place, Scope, Setting};
 use crate::spec::Placed;
 use crate::spec::language::{SpanSpec, StageSpec, World};
+use crate::warning::Code;
 use crate::{format, limits};
 
 /// Runs a world's stages in order.
@@ -166,8 +168,15 @@ impl Stage<'_> {
         let failed =
             || Halt::Failed(format!("{label}: the model cannot be simulated from any start; narrow the bounds"));
         let estimate = self.estimator.estimate(&mut problem, &unknowns, self.settings).ok_or_else(failed)?;
-        Finding { setting, stage: self.node, label: &label, unknowns: &unknowns, estimate: &estimate }
-            .voice_doubts(gaps);
+        Finding {
+            setting,
+            stage: self.node,
+            label: &label,
+            problem: &problem,
+            unknowns: &unknowns,
+            estimate: &estimate,
+        }
+        .voice_doubts(gaps);
         self.trace(&problem, &estimate.modelled, None, fitted);
 
         let row = |name: &str, value: f64| FitRow {
@@ -176,7 +185,16 @@ impl Stage<'_> {
         };
         let mut rows = FitRow::of_estimate(&row("", 0.0), &unknowns, &estimate);
         rows.extend(estimate.dispersion.map(|dispersion| row("dispersion", dispersion)));
+        let estimated =
+            initial_state(&mut scope, from).into_iter().filter(|(_, (_, is))| *is).map(|(name, _)| name).collect();
         let (world, bindings) = self.bind(fitted, &unknowns, |at| Binding::Fixed(estimate.values[at]));
+        if problem.has_states() && window < 2 && self.node.carry != Some(false) {
+            let names = unknowns.iter().map(|unknown| (unknown.name.as_str(), self.node.origin()));
+            let run = fitted.world.with_slots(ESTIMATE, names);
+            let place =
+                self.node.span.from.as_ref().or(self.node.every.as_ref()).map_or(self.node.origin(), Placed::key);
+            self.doubt_start([(&world, from), (&run, setting.horizon.start)], &bindings, estimated, place)?;
+        }
         for (name, node) in self.node.derive.iter() {
             if name == "objective" || rows.iter().any(|row| row.parameter == *name) {
                 return Err(node
@@ -195,6 +213,37 @@ impl Stage<'_> {
             fitted.spreads.insert(self.name.to_owned(), Spread { unknowns, estimate });
         }
         Ok(objective)
+    }
+
+    /// Names a state that two simulations both start from, at different times. `estimated` are the states that the
+    /// first has fitted; where it has none, it matters only if it starts later from the very same state.
+    fn doubt_start(
+        &self,
+        starts: [(&World, f64); 2],
+        bindings: &Bindings,
+        estimated: Vec<String>,
+        place: &Origin,
+    ) -> Built<()> {
+        let [(_, from), (_, usual)] = starts;
+        if (from - usual).abs() <= slack(from) {
+            return Ok(());
+        }
+        let [own, other] =
+            starts.map(|(world, t)| Ok::<_, Halt>(initial_state(&mut Scope::new(self.setting, world, bindings)?, t)));
+        let (own, other) = (own?, other?);
+        let is_same =
+            |name: &String| own[name].0.is_some() && other.get(name).is_some_and(|other| other.0 == own[name].0);
+        let subject = match estimated.iter().rfind(|name| is_same(name)) {
+            Some(name) => format!("the estimated initial value of `{name}`"),
+            None if from > usual && own.keys().all(is_same) => "the initial state".to_owned(),
+            None => return Ok(()),
+        };
+        let [from, usual] = [from, usual].map(|t| self.setting.horizon.moment(t));
+        let problem = place
+            .error(format!("fit `{}`: {subject} holds at {from} here, and is also the start at {usual}", self.name));
+        self.setting
+            .warn(Code::FitStartsElsewhere, problem.help("start both at one time, or let `initial` read the data"));
+        Ok(())
     }
 
     fn trace(&self, problem: &Problem, modelled: &[f64], span: Option<&str>, fitted: &mut Fitted) {
@@ -217,6 +266,14 @@ impl Stage<'_> {
         problem.observations.retain(|observation| observation.t > from + slack(from));
         let modelled = self.estimator.predict(&mut problem);
         self.trace(&problem, &modelled, Some(name), fitted);
+        if problem.has_states() {
+            self.doubt_start(
+                [(world, from), (world, self.windows.spans[0].0)],
+                &fitted.bindings,
+                Vec::new(),
+                node.key(),
+            )?;
+        }
         let stage = format!("{}.{name}", self.name);
         for (index, target) in problem.targets.iter().enumerate() {
             let own = problem.observations.iter().zip(&modelled).filter(|(observation, _)| observation.target == index);

@@ -17,7 +17,13 @@ const STAGES: [(f64, &[f64]); 6] = [
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
 
-#[derive(Clone, Copy)]
+/// By default a state is followed to its own precision, however small it gets, since an epidemic can return from
+/// anywhere. Only one that is filling from zero has no size to go by, until it has passed the first of these.
+const FILLING_ATOL: f64 = 1e-20;
+const LEAST_ATOL: f64 = 1e-250;
+/// A state that grows to this many times a given `atol`, from below it, is mostly error.
+const REBOUND: f64 = 1e3;
+
 pub(super) struct Adaptive {
     /// Tries one step in each lane that has not reached the target, and changes nothing in the others.
     pub attempt: Routine,
@@ -28,6 +34,11 @@ pub(super) struct Adaptive {
     /// Steps that did not end at a target, and so were forced by the model and not by the output rows.
     steps: Var,
     busy: Var,
+    atol: Option<f64>,
+    /// For each state: by default its absolute tolerance, and else whether it has sunk below the given one.
+    depths: Vec<(Var, Var)>,
+    /// The position, from 1, of a state that has come back from below a given `atol`.
+    pub rebounded: Var,
 }
 
 fn combination(graph: &mut Graph, weights: &[f64], slopes: &[Vec<Id>]) -> Vec<Id> {
@@ -40,7 +51,7 @@ fn combination(graph: &mut Graph, weights: &[f64], slopes: &[Vec<Id>]) -> Vec<Id
 }
 
 /// The next state, and the largest error in units of its tolerance.
-fn trial(graph: &mut Graph, field: &Field, t: Id, h: Id, tolerance: Tolerance) -> (Vec<Id>, Id) {
+fn trial(graph: &mut Graph, field: &Field, t: Id, h: Id, rtol: f64, atols: &[Id]) -> (Vec<Id>, Id) {
     let state = field.state(graph);
     let (mut slopes, mut next) = (vec![field.slope(graph, &state, t)], Vec::new());
     for (share, weights) in STAGES {
@@ -50,11 +61,11 @@ fn trial(graph: &mut Graph, field: &Field, t: Id, h: Id, tolerance: Tolerance) -
         slopes.push(field.slope(graph, &next, time));
     }
     let mut errors = combination(graph, &ERROR, &slopes);
-    for ((error, &before), &after) in errors.iter_mut().zip(&state).zip(&next) {
+    for (((error, &before), &after), &atol) in errors.iter_mut().zip(&state).zip(&next).zip(atols) {
         let [size, before, after] = [*error, before, after].map(|value| graph.unary(Op::Abs, value));
         let larger = graph.binary(Op::Max, before, after);
-        let relative = graph.with(Op::Mul, larger, tolerance.rtol);
-        let allowed = graph.with(Op::Add, relative, tolerance.atol);
+        let relative = graph.with(Op::Mul, larger, rtol);
+        let allowed = graph.add(relative, atol);
         *error = graph.div(size, allowed);
     }
     let worst = graph.fold(Op::Max, &errors, 0.0);
@@ -69,6 +80,44 @@ fn growth(graph: &mut Graph, error: Id) -> Id {
     let wanted = graph.div(safety, power);
     let (capped, usable) = (graph.with(Op::Min, wanted, 5.0), graph.binary(Op::Less, least, wanted));
     graph.select(usable, capped, least)
+}
+
+/// Each state's for this step, and what keeps them up to date.
+fn absolute_tolerances(graph: &mut Graph, depths: &[(Var, Var)], given: Option<f64>) -> (Vec<Id>, Assignments) {
+    if let Some(atol) = given {
+        return (vec![graph.constant(atol); depths.len()], Assignments::new());
+    }
+    let [filling, least] = [FILLING_ATOL, LEAST_ATOL].map(|atol| graph.constant(atol));
+    let of_state = |&(state, atol): &(Var, Var)| {
+        let (value, before) = (graph.read(state), graph.read(atol));
+        let (size, so_far) = (graph.unary(Op::Abs, value), graph.select(value, before, filling));
+        let has_filled = graph.binary(Op::Less, filling, size);
+        let now = graph.select(has_filled, least, so_far);
+        (now, (atol, now))
+    };
+    depths.iter().map(of_state).unzip()
+}
+
+/// Notes the states that start or fall below `atol`, and one that then grows far past it. A depth is -1 at first.
+fn watch_depths(graph: &mut Graph, depths: &[(Var, Var)], next: &[Id], atol: f64, rebounded: Var) -> Assignments {
+    let (mut assignments, mut worst) = (Assignments::new(), graph.read(rebounded));
+    for (at, (&(state, depth), &after)) in depths.iter().zip(next).enumerate() {
+        let (before, so_far) = (graph.read(state), graph.read(depth));
+        let [before, after] = [before, after].map(|value| graph.unary(Op::Abs, value));
+        let (falls, is_first) = (graph.binary(Op::Less, after, before), graph.with(Op::Less, so_far, 0.0));
+        let (is_empty, is_low) = (graph.not(before), graph.with(Op::Less, before, atol));
+        let (is_new, is_there) = (graph.binary(Op::Max, falls, is_first), graph.not(is_empty));
+        let sinks = graph.fold(Op::Mul, &[is_new, is_there, is_low], 1.0);
+        let has_sunk = graph.binary(Op::Max, so_far, sinks);
+        assignments.push((depth, has_sunk));
+
+        let (high, position) = (graph.constant(REBOUND * atol), graph.constant(at as f64 + 1.0));
+        let is_high = graph.binary(Op::Less, high, after);
+        let found = graph.fold(Op::Mul, &[has_sunk, is_high, position], 1.0);
+        worst = graph.binary(Op::Max, worst, found);
+    }
+    assignments.push((rebounded, worst));
+    assignments
 }
 
 impl Adaptive {
@@ -88,7 +137,10 @@ impl Adaptive {
         let shortest = graph.with(Op::Mul, scale, 1e-14);
         let (remaining, wished) = (graph.sub(goal, t), graph.binary(Op::Max, wished, shortest));
         let (h, arrives) = (graph.binary(Op::Min, wished, remaining), graph.binary(Op::AtMost, remaining, wished));
-        let (next, error) = trial(graph, field, t, h, tolerance);
+        let depths: Vec<(Var, Var)> = field.states.iter().map(|&state| (state, graph.variable())).collect();
+        let (atols, mut assignments) = absolute_tolerances(graph, &depths, tolerance.atol);
+        let (next, error) = trial(graph, field, t, h, tolerance.rtol, &atols);
+
         let (accurate, forced) = (graph.with(Op::AtMost, error, 1.0), graph.binary(Op::AtMost, h, shortest));
         let passes = graph.binary(Op::Max, accurate, forced);
         let accepted = graph.mul(passes, active);
@@ -108,7 +160,13 @@ impl Adaptive {
             graph.with(Op::Less, taken, tolerance.max_steps),
             graph.with(Op::Less, magnitude, f64::INFINITY),
         ];
-        let mut assignments: Assignments = field.states.iter().copied().zip(next.iter().copied()).collect();
+
+        let rebounded = graph.variable();
+        assignments.extend(field.states.iter().copied().zip(next.iter().copied()));
+        assignments.extend(field.watch(graph, t));
+        if let Some(atol) = tolerance.atol.filter(|_| guard.is_some()) {
+            assignments.extend(watch_depths(graph, &depths, &next, atol, rebounded));
+        }
         assignments.extend(guard.map(|guard| guard.watch(graph, &next)));
         let unchanged = graph.read(length);
         assignments.extend([
@@ -125,6 +183,9 @@ impl Adaptive {
             length,
             steps,
             busy,
+            atol: tolerance.atol,
+            depths,
+            rebounded,
         }
     }
 
@@ -132,6 +193,10 @@ impl Adaptive {
         machine.fill(self.clock, t);
         machine.fill(self.length, 0.01);
         machine.fill(self.steps, 0.0);
+        machine.fill(self.rebounded, 0.0);
+        self.depths
+            .iter()
+            .for_each(|&(_, depth)| machine.fill(depth, if self.atol.is_some() { -1.0 } else { LEAST_ATOL }));
     }
 
     /// Sets every lane going, except those that have already fallen behind.

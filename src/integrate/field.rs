@@ -1,16 +1,28 @@
 //! The right-hand side of a system.
 
-use crate::expr::{Assignments, Graph, Id, Var};
+use crate::expr::{Assignments, Graph, Id, Op, Var};
 
 pub struct Field {
     pub states: Vec<Var>,
     pub time: Var,
     pub derivatives: Vec<Id>,
+    /// Rates that may turn negative, each with the variable that keeps its lowest value.
+    pub watched: Assignments,
 }
 
 impl Field {
     pub fn state(&self, graph: &mut Graph) -> Vec<Id> {
         self.states.iter().map(|&var| graph.read(var)).collect()
+    }
+
+    /// To go with a step from `t`, which computes these rates anyway.
+    pub fn watch(&self, graph: &mut Graph, t: Id) -> Assignments {
+        let rates = graph.substitute(&self.watched.iter().map(|own| own.1).collect::<Vec<_>>(), &[(self.time, t)]);
+        let lower = |(&(lowest, _), rate): (&(Var, Id), Id)| {
+            let so_far = graph.read(lowest);
+            (lowest, graph.binary(Op::Lower, so_far, rate))
+        };
+        self.watched.iter().zip(rates).map(lower).collect()
     }
 
     pub fn slope(&self, graph: &mut Graph, state: &[Id], t: Id) -> Vec<Id> {

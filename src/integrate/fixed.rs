@@ -32,6 +32,7 @@ impl Fixed {
             let next = step(graph, field, t, h);
             let mut assignments: Assignments = field.states.iter().copied().zip(next.iter().copied()).collect();
             assignments.extend(guard.map(|guard| guard.watch(graph, &next)));
+            assignments.extend(field.watch(graph, t));
             if graph.variables(&field.derivatives).contains(&field.time) {
                 assignments.push((count, graph.with(Op::Add, counted, 1.0)));
             }

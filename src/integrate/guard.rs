@@ -1,7 +1,7 @@
 //! Notices a state that is not finite, or a compartment clearly below zero. Nothing is ever clipped.
 
-use crate::expr::{Assignments, Graph, Id, Machine, Op, Var};
-use crate::model::System;
+use crate::expr::{Assignments, Graph, Id, Interval, Machine, Op, Var};
+use crate::model::{Scope, System};
 
 /// Round-off may take a compartment this far below zero, as a share of the initial population.
 const ROUND_OFF: f64 = 1e-9;
@@ -27,12 +27,18 @@ pub(super) struct Guard {
     /// The lowest that any compartment has been, which costs the tape one instruction for each.
     pub lowest: Var,
     floor: Var,
+    /// The flows that cannot be shown to run forward, by position, each with its lowest rate.
+    pub flows: Vec<(usize, Var)>,
 }
 
 impl Guard {
-    pub fn new(graph: &mut Graph, system: &System) -> Self {
+    pub fn new(scope: &mut Scope, system: &System) -> Self {
+        let (known, rates) = (system.ranges(scope), system.flows.iter().map(|flow| flow.rate).collect::<Vec<_>>());
+        let graph = &mut scope.graph;
+        let ranges = graph.ranges(&rates, |var| known.get(&var).copied().unwrap_or(Interval::ANY));
+        let flows = (0..rates.len()).filter(|&at| ranges[at].low < 0.0).map(|at| (at, graph.variable())).collect();
         let states = system.states.iter().map(|state| (state.var, state.compartment)).collect();
-        Guard { states, lowest: graph.variable(), floor: graph.variable() }
+        Guard { states, lowest: graph.variable(), floor: graph.variable(), flows }
     }
 
     fn compartments(&self, next: &[Id]) -> Vec<Id> {
@@ -51,10 +57,12 @@ impl Guard {
             let people = self.compartments(next);
             let total = graph.sum(&people);
             let size = graph.with(Op::Max, total, ROUND_OFF);
-            return vec![
+            let mut assignments = vec![
                 (self.lowest, graph.fold(Op::Min, &people, 0.0)),
                 (self.floor, graph.with(Op::Mul, size, -ROUND_OFF)),
             ];
+            assignments.extend(self.flows.iter().map(|&(_, lowest)| (lowest, graph.constant(0.0))));
+            return assignments;
         }
         // An event could overwrite a state that is not finite; zero times that state keeps the evidence.
         let mut values = vec![self.watch(graph, next).1];
@@ -73,6 +81,12 @@ impl Guard {
             .filter(|(_, (value, compartment))| !value.is_finite() || (*compartment && *value < floor))
             .map(|(at, (value, _))| (at, value))
             .next()
+    }
+
+    /// The flows that have run backward by more than round-off, with their lowest rates.
+    pub fn backward_flows(&self, machine: &Machine, lane: usize) -> Vec<(usize, f64)> {
+        let lowest = self.flows.iter().map(|&(flow, lowest)| (flow, machine.lanes(lowest)[lane]));
+        lowest.filter(|&(_, rate)| rate < 1e-6 * machine.lanes(self.floor)[lane]).collect()
     }
 
     /// Whether the lane has been sound all along.

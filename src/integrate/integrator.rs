@@ -1,17 +1,21 @@
 //! A system compiled for one method.
 
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
 use super::field::Field;
 use super::fixed::Fixed;
 use super::guard::Guard;
 use super::method::Method;
-use super::{adaptive, euler, rk4, stochastic};
+use super::{adaptive, euler, jumps, rk4, stochastic, whole};
 use crate::data::slack;
 use crate::expr::{Assignments, Id, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Event, Occasion, Scope, System};
 
 pub(super) enum Stepper {
     Fixed(Fixed),
-    Adaptive(adaptive::Adaptive),
+    Adaptive(Arc<adaptive::Adaptive>),
     Stochastic(stochastic::Chance),
 }
 
@@ -39,9 +43,16 @@ impl Integrator {
         if let Method::Stochastic(_) = method {
             stochastic::check(scope, system)?;
         }
-        let (graph, mut builder) = (&mut scope.graph, ProgramBuilder::default());
-        let field = Field { states: system.vars(), time: scope.time, derivatives: system.derivatives(graph) };
-        let guard = guarded.then(|| Guard::new(graph, system));
+        let mut system = system.clone();
+        let marks = jumps::hold(scope, &mut system, method, until);
+        let (system, mut builder) = (&system, ProgramBuilder::default());
+        let guard = guarded.then(|| Guard::new(scope, system));
+
+        let graph = &mut scope.graph;
+        let watched =
+            guard.iter().flat_map(|guard| &guard.flows).map(|&(flow, lowest)| (lowest, system.flows[flow].rate));
+        let (states, derivatives) = (system.vars(), system.derivatives(graph));
+        let field = Field { states, time: scope.time, derivatives, watched: watched.collect() };
         let stepper = match method {
             Method::Euler(length) => {
                 Stepper::Fixed(Fixed::new(graph, &mut builder, &field, guard.as_ref(), length, euler::step))
@@ -49,24 +60,21 @@ impl Integrator {
             Method::Rk4(length) => {
                 Stepper::Fixed(Fixed::new(graph, &mut builder, &field, guard.as_ref(), length, rk4::step))
             }
-            Method::Adaptive(tolerance) => {
-                Stepper::Adaptive(adaptive::Adaptive::new(graph, &mut builder, &field, guard.as_ref(), tolerance))
-            }
+            Method::Adaptive(tolerance) => Stepper::Adaptive(
+                adaptive::Adaptive::new(graph, &mut builder, &field, guard.as_ref(), tolerance).into(),
+            ),
             Method::Stochastic(length) => {
-                Stepper::Stochastic(stochastic::Chance::new(graph, &mut builder, system, length))
+                Stepper::Stochastic(stochastic::Chance::new(scope, &mut builder, system, length))
             }
         };
+
+        let graph = &mut scope.graph;
         let mut jump = |set: &Assignments, first: bool| {
-            let value = |state: &crate::model::State| {
-                let given =
-                    set.iter().find(|(var, _)| *var == state.var).map_or_else(|| graph.read(state.var), |&(_, id)| id);
-                if state.compartment && matches!(method, Method::Stochastic(_)) {
-                    stochastic::whole(graph, given)
-                } else {
-                    given
-                }
-            };
-            let next: Vec<Id> = system.states.iter().map(value).collect();
+            let is_stochastic = matches!(method, Method::Stochastic(_));
+            let set = if is_stochastic { whole::people(graph, system, set, first) } else { set.clone() };
+            let set: IndexMap<Var, Id> = set.into_iter().collect();
+            let next: Vec<Id> =
+                field.states.iter().map(|var| set.get(var).copied().unwrap_or_else(|| graph.read(*var))).collect();
             let mut assignments: Assignments = field.states.iter().copied().zip(next.iter().copied()).collect();
             assignments.extend(guard.iter().flat_map(|guard| guard.jump(graph, &next, first)));
             builder.routine(assignments)
@@ -77,7 +85,7 @@ impl Integrator {
             builder,
             stepper,
             guard,
-            read: graph.variables(&field.derivatives),
+            read: [graph.variables(&field.derivatives), marks].concat(),
             states: field.states,
             initial,
             events,

@@ -167,6 +167,17 @@ impl March {
         kept_up && self.integrator.guard.as_ref().is_none_or(|guard| guard.is_sound(&self.machine, lane))
     }
 
+    /// The flows that have run backward in a lane, by position, with their lowest rates.
+    pub fn backward_flows(&self, lane: usize) -> Vec<(usize, f64)> {
+        self.integrator.guard.as_ref().map_or(Vec::new(), |guard| guard.backward_flows(&self.machine, lane))
+    }
+
+    /// The position of a state that has come back from below the `atol` that the user gave.
+    pub fn rebounded(&self, lane: usize) -> Option<usize> {
+        let Stepper::Adaptive(adaptive) = &self.integrator.stepper else { return None };
+        (self.machine.lanes(adaptive.rebounded)[lane] as usize).checked_sub(1)
+    }
+
     /// Sets a variable to NaN in the lanes that ran out of adaptive steps.
     pub fn spoil_stragglers(&mut self, var: Var) {
         if let Stepper::Adaptive(_) = self.integrator.stepper {
@@ -285,7 +296,8 @@ impl March {
     }
 
     fn adapt(&mut self, target: f64) -> Result<(), Fault> {
-        let Stepper::Adaptive(adaptive) = self.integrator.stepper else { return Ok(()) };
+        let Stepper::Adaptive(adaptive) = &self.integrator.stepper else { return Ok(()) };
+        let adaptive = Arc::clone(adaptive);
         adaptive.aim(&mut self.machine, self.now, target);
         while adaptive.is_busy(&self.machine, self.lanes) {
             self.attempt(self.machine.first(adaptive.clock), |march| {

@@ -8,13 +8,14 @@ use crate::spec::language::{MethodName, SolverSpec};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tolerance {
     pub rtol: f64,
-    pub atol: f64,
+    /// `None` unless the user gave one.
+    pub atol: Option<f64>,
     pub max_steps: f64,
 }
 
 impl Default for Tolerance {
     fn default() -> Self {
-        Tolerance { rtol: 1e-8, atol: 1e-20, max_steps: 1e6 }
+        Tolerance { rtol: 1e-8, atol: None, max_steps: 1e6 }
     }
 }
 
@@ -23,7 +24,7 @@ impl Tolerance {
         let (default, steps) = (Tolerance::default(), 1..=limits::SOLVER_STEPS as u64);
         Ok(Tolerance {
             rtol: scope.positive_or(solver.rtol.as_ref(), default.rtol)?,
-            atol: scope.positive_or(solver.atol.as_ref(), default.atol)?,
+            atol: solver.atol.as_ref().map(|atol| scope.positive(atol)).transpose()?,
             max_steps: scope.whole_or(solver.max_steps.as_ref(), steps, default.max_steps as u64)? as f64,
         })
     }

@@ -1,19 +1,22 @@
 //! Advances a system through time, in lanes. One file for each method; [`March`] drives them all.
 
 mod adaptive;
+mod counters;
 mod euler;
 mod field;
 mod fixed;
 mod guard;
 mod integrator;
+mod jumps;
 mod march;
 mod method;
 mod rk4;
 mod stochastic;
 #[cfg(test)]
 mod tests;
+mod whole;
 
 pub use guard::Fault;
 pub use integrator::Integrator;
 pub use march::March;
-pub use method::Method;
+pub use method::{Method, Tolerance};

@@ -20,10 +20,18 @@ impl Horizon {
 
     /// The time of each row.
     pub fn times(&self) -> Vec<f64> {
+        (0..self.rows() - 1).map(|row| self.time_of(row as f64)).chain([self.end]).collect()
+    }
+
+    fn time_of(&self, row: f64) -> f64 {
         let per_unit = 1.0 / self.step;
         // 3 / 10 is the 0.3 that a user would look for; 3 × 0.1 is not.
-        let offset = |row: f64| if per_unit.fract() == 0.0 { row / per_unit } else { row * self.step };
-        (0..self.rows() - 1).map(|row| self.start + offset(row as f64)).chain([self.end]).collect()
+        self.start + if per_unit.fract() == 0.0 { row / per_unit } else { row * self.step }
+    }
+
+    pub fn is_between_rows(&self, t: f64) -> bool {
+        let nearest = self.time_of(((t - self.start) / self.step).round());
+        t > self.start && t < self.end - slack(t) && (t - nearest).abs() > slack(t)
     }
 
     pub fn moment(&self, t: f64) -> String {

@@ -133,7 +133,7 @@ impl Scope<'_> {
         }))
     }
 
-    fn follow(&mut self, name: &str, series: &Arc<Series>, measured: bool) -> Id {
+    pub fn follow(&mut self, name: &str, series: &Arc<Series>, measured: bool) -> Id {
         if let Some(t) = self.instant {
             return self.graph.constant(series.at(t).unwrap_or(f64::NAN));
         }

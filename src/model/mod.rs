@@ -20,5 +20,5 @@ pub use reducer::{Reducer, Reduction};
 pub use scope::{Place, Scope, Signal};
 pub use setting::{Notes, Occasion, Setting, Shared};
 pub use strata::Indices;
-pub use symbols::Kind;
+pub use symbols::{Element, Kind};
 pub use system::{Event, State, System};

@@ -23,6 +23,7 @@ impl Scope<'_> {
     fn over_run(&mut self, name: &str, arguments: &[Ast], site: Site) -> Built<Id> {
         let Horizon { start, end, .. } = self.setting.horizon;
         let time = arguments.get(1).map(|time| self.lower(time, site)).transpose()?;
+        let time = time.map(|time| self.stop_for(time));
         let fixed_time = time.and_then(|time| self.graph.value(time));
         if let Some(t) = fixed_time.filter(|&t| t < start - slack(t) || t > end + slack(t)) {
             let problem = site.node.error(format!("{} lies outside the horizon", self.setting.horizon.moment(t)));
@@ -35,38 +36,49 @@ impl Scope<'_> {
         self.earliest = earliest;
         let argument = argument?;
         Ok(match (name, time) {
-            (_, Some(time)) => self.reduce(Reduction::At(time), argument),
-            ("peak", _) => self.reduce(Reduction::Peak, argument),
-            ("peak_time", _) => self.reduce(Reduction::PeakTime, argument),
-            ("lowest", _) => self.reduce(Reduction::Lowest, argument),
-            ("final", _) => self.reduce(Reduction::Final, argument),
-            ("integral", _) => self.reduce(Reduction::Integral, argument),
-            ("first_time", _) => self.reduce(Reduction::FirstTime, argument),
-            ("switches", _) => self.reduce(Reduction::Switches, argument),
-            ("mean", _) if end == start => self.reduce(Reduction::Final, argument),
+            (_, Some(time)) => self.reduce(Reduction::At(time), argument, site),
+            ("peak", _) => self.reduce(Reduction::Peak, argument, site),
+            ("peak_time", _) => self.reduce(Reduction::PeakTime, argument, site),
+            ("lowest", _) => self.reduce(Reduction::Lowest, argument, site),
+            ("final", _) => self.reduce(Reduction::Final, argument, site),
+            ("integral", _) => self.reduce(Reduction::Integral, argument, site),
+            ("first_time", _) => self.reduce(Reduction::FirstTime, argument, site),
+            ("switches", _) => self.reduce(Reduction::Switches, argument, site),
+            ("mean", _) if end == start => self.reduce(Reduction::Final, argument, site),
             ("mean", _) => {
-                let integral = self.reduce(Reduction::Integral, argument);
+                let integral = self.reduce(Reduction::Integral, argument, site);
                 self.graph.with(Op::Div, integral, end - start)
             }
             ("duration", _) => {
                 let falsity = self.graph.not(argument);
                 let truth = self.graph.not(falsity);
-                self.reduce(Reduction::Integral, truth)
+                self.reduce(Reduction::Integral, truth, site)
             }
             _ => {
                 let start = self.graph.constant(start);
                 let (first, last) =
-                    (self.reduce(Reduction::At(start), argument), self.reduce(Reduction::Final, argument));
+                    (self.reduce(Reduction::At(start), argument, site), self.reduce(Reduction::Final, argument, site));
                 self.graph.sub(last, first)
             }
         })
     }
 
-    fn reduce(&mut self, reduction: Reduction, argument: Id) -> Id {
+    /// Has the run stop at a time that is known beforehand, if no row falls there.
+    fn stop_for(&mut self, time: Id) -> Id {
+        let values = self.values_by_run(time, &[]).unwrap_or_default();
+        if !values.into_iter().any(|t| self.setting.horizon.is_between_rows(t)) {
+            return time;
+        }
+        let time = self.pin(time);
+        self.looks.extend(self.graph.value(time).filter(|&t| self.setting.horizon.is_between_rows(t)));
+        time
+    }
+
+    fn reduce(&mut self, reduction: Reduction, argument: Id, site: Site) -> Id {
         let known = self.reducers.iter().find(|known| known.reduction == reduction && known.argument == argument);
         let result = known.map(|known| known.result).unwrap_or_else(|| {
             let result = self.graph.variable();
-            self.reducers.push(Reducer { reduction, argument, result });
+            self.reducers.push(Reducer { reduction, argument, result, origin: site.node.origin().clone() });
             result
         });
         self.graph.read(result)

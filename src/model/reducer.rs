@@ -1,5 +1,6 @@
 //! What a metric asks of a quantity's course.
 
+use crate::error::Origin;
 use crate::expr::{Id, Var};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,9 +17,10 @@ pub enum Reduction {
 }
 
 /// A reduction that the simulation still has to carry out.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Reducer {
     pub reduction: Reduction,
     pub argument: Id,
     pub result: Var,
+    pub origin: Origin,
 }

@@ -68,6 +68,8 @@ pub struct Scope<'a> {
     /// Keyed by what they follow, such as `data.cases`.
     pub signals: IndexMap<String, Signal>,
     pub reducers: Vec<Reducer>,
+    /// Times between the rows that a metric reads.
+    pub looks: Vec<f64>,
     /// The bindings that became variables.
     pub supplied: IndexMap<String, (Var, Binding)>,
     pub(super) symbols: Arc<Symbols>,
@@ -97,6 +99,7 @@ impl<'a> Scope<'a> {
             locals: Vec::new(),
             signals: IndexMap::new(),
             reducers: Vec::new(),
+            looks: Vec::new(),
             supplied: IndexMap::new(),
             driven: IndexMap::new(),
             instant: None,
@@ -137,8 +140,16 @@ impl<'a> Scope<'a> {
         result
     }
 
+    pub fn binding_of(&self, var: Var) -> Option<(&str, &Binding)> {
+        self.supplied.iter().find(|(_, (own, _))| *own == var).map(|(name, (_, binding))| (name.as_str(), binding))
+    }
+
+    pub fn signal_of(&self, var: Var) -> Option<&Signal> {
+        self.signals.values().find(|signal| signal.var == var)
+    }
+
     pub fn is_supplied(&self, var: Var) -> bool {
-        self.supplied.values().any(|(own, _)| *own == var)
+        self.binding_of(var).is_some()
     }
 
     pub fn changes_over_time(&self, id: Id) -> bool {
@@ -155,7 +166,9 @@ impl<'a> Scope<'a> {
         let (read, mut firsts) = (self.graph.variables(&[id]), Vec::new());
         for (name, (var, binding)) in self.supplied.iter().filter(|(_, (var, _))| read.contains(var)) {
             if let Binding::PerRun(values) = binding {
-                self.setting.notes.borrow_mut().pinned.insert(name.clone());
+                if values.iter().any(|value| value.to_bits() != values[0].to_bits()) {
+                    self.setting.notes.borrow_mut().pinned.insert(name.clone());
+                }
                 firsts.push((*var, self.graph.constant(values[0])));
             }
         }
@@ -225,18 +238,25 @@ impl<'a> Scope<'a> {
         Ok(node.as_whole(self.constant(node)?, *range.start(), *range.end())?)
     }
 
-    /// The value of a constant term in each of a group's runs. `known` has values for further variables.
+    /// A term's value in each of a group's runs, or one value for all, unless it reads what is not known yet.
+    /// `known` has values for further variables.
+    pub fn values_by_run(&self, id: Id, known: &[(Var, &[f64])]) -> Option<Vec<f64>> {
+        let values_of = |var: Var| match self.binding_of(var) {
+            Some((_, Binding::PerRun(values))) => Some((var, &values[..])),
+            _ => known.iter().copied().find(|(own, _)| *own == var),
+        };
+        let values: IndexMap<Var, &[f64]> =
+            self.graph.variables(&[id]).into_iter().map(values_of).collect::<Option<_>>()?;
+        let runs = values.values().map(|values| values.len()).max().unwrap_or(1);
+        Some((0..runs).map(|run| self.graph.evaluate(&[id], |var| values[&var][run])[0]).collect())
+    }
+
+    /// The same with a value for every run, or else the reason why not.
     pub fn per_run(&mut self, id: Id, node: &Origin, runs: usize, known: &[(Var, &[f64])]) -> Built<Vec<f64>> {
-        let own = self.supplied.values().filter_map(|(var, binding)| match binding {
-            Binding::PerRun(values) => Some((*var, &values[..])),
-            _ => None,
-        });
-        let values: IndexMap<Var, &[f64]> = own.chain(known.iter().copied()).collect();
-        let read = self.graph.variables(&[id]);
-        if read.is_empty() || read.iter().any(|var| !values.contains_key(var)) {
-            return Ok(vec![self.fixed(id, node)?; runs]);
+        match self.values_by_run(id, known).filter(|_| self.graph.value(id).is_none()) {
+            Some(values) => Ok(values),
+            None => Ok(vec![self.fixed(id, node)?; runs]),
         }
-        Ok((0..runs).map(|run| self.graph.evaluate(&[id], |var| values[&var][run])[0]).collect())
     }
 
     /// The variable of a binding that is filled in after compiling.

@@ -1,10 +1,12 @@
 //! A model's states, flows and events as terms of a graph.
 
+use indexmap::IndexMap;
+
 use super::strata::Indices;
 use super::symbols::{Element, Kind};
-use super::{Built, Halt, Scope};
+use super::{Binding, Built, Halt, Scope};
 use crate::error::Origin;
-use crate::expr::{Assignments, Graph, Id, Op, Var};
+use crate::expr::{Assignments, Graph, Id, Interval, Op, Var};
 use crate::spec::language::EventSpec;
 use crate::spec::{Expr, Placed};
 
@@ -104,6 +106,27 @@ impl System {
             graph.sum(&terms)
         };
         terms.into_iter().zip(&self.states).map(total).collect()
+    }
+
+    pub fn rates_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+        let drifts = self.states.iter_mut().filter_map(|state| state.drift.as_mut());
+        self.flows.iter_mut().map(|flow| &mut flow.rate).chain(drifts)
+    }
+
+    /// What is known of each variable before anything runs, taking compartments to be non-negative.
+    pub fn ranges(&self, scope: &Scope) -> IndexMap<Var, Interval> {
+        let compartments =
+            self.states.iter().filter(|state| state.compartment).map(|state| (state.var, Interval::NON_NEGATIVE));
+        // What the data will be must not even decide how much a controller searches.
+        let schedules = scope.signals.values().filter(|signal| !signal.measured);
+        let supplied = scope.supplied.values().filter_map(|(var, binding)| match binding {
+            Binding::Unknown(range) => Some((*var, *range)),
+            Binding::PerRun(values) => Some((*var, Interval::around(values))),
+            _ => None,
+        });
+        let time = (scope.time, Interval { low: scope.earliest, high: f64::INFINITY });
+        let signals = schedules.map(|signal| (signal.var, Interval::around(&signal.series.values)));
+        compartments.chain(signals).chain(supplied).chain([time]).collect()
     }
 
     /// Adds a state that starts at zero and accumulates `rate`.
@@ -213,7 +236,7 @@ fn per_state(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<(usize, Id)
 fn event(scope: &mut Scope, node: &EventSpec) -> Built<Event> {
     let changes = Halt::gather(node.set.iter().map(|(key, value)| per_state(scope, key, value)))?;
     // A later key overrides an earlier one that covers the same stratum.
-    let set: indexmap::IndexMap<Var, Id> =
+    let set: IndexMap<Var, Id> =
         changes.concat().into_iter().map(|(state, value)| (scope.states[state], value)).collect();
     Ok(Event { at: scope.constant(&node.at)?, origin: node.at.origin().clone(), set: set.into_iter().collect() })
 }

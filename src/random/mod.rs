@@ -1,9 +1,11 @@
-//! Random numbers that are the same on every platform.
+//! Random numbers that are the same on every platform: all their mathematics comes from `libm`.
 
+mod counts;
 mod distribution;
 mod normal;
 mod seed;
 
+pub use counts::{binomial, poisson};
 pub use distribution::Distribution;
 pub use normal::{lognormal_factor, normal, normal_quantile};
 pub use seed::{Seed, Stream};

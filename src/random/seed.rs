@@ -1,7 +1,7 @@
 //! Random numbers that depend only on the seed, the sample and what they are for.
 
-use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 pub type Stream = ChaCha8Rng;
 
@@ -51,7 +51,12 @@ impl Seed {
     }
 }
 
+/// From 0 up to 1, with this many random bits.
+pub fn unit(stream: &mut Stream, bits: u32) -> f64 {
+    (stream.next_u64() >> (64 - bits)) as f64 / (1u64 << bits) as f64
+}
+
 /// Strictly between 0 and 1.
-fn open_unit(bits: u64) -> f64 {
+pub fn open_unit(bits: u64) -> f64 {
     ((bits >> 12) as f64 + 0.5) / (1u64 << 52) as f64
 }

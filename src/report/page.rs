@@ -59,7 +59,7 @@ fn warning(manifest: &Manifest, notice: &Notice) -> String {
     let run = notice.first_run.iter().filter(|run| !run.is_empty()).map(|run| format!("first in the run [{run}]"));
     let facts: Vec<String> = [notice.code.clone()].into_iter().chain(places).chain(run).collect();
     let details = [facts.join(" · "), notice.help.clone()].into_iter().filter(|text| !text.is_empty());
-    let details: String = details.map(|text| element(r#"p class="quiet""#, &text)).collect();
+    let details: String = details.map(|text| element(r#"p class="quiet""#, &text) + "\n").collect();
     format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &notice.message))
 }
 

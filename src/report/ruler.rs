@@ -50,9 +50,9 @@ impl<'a> Ruler<'a> {
         match scale {
             Scale::Labels(labels) => return Ruler { scale, low: -0.5, high: labels.len().max(1) as f64 - 0.5 },
             Scale::Log if axis.fit == Fit::Course => {
-                (low, high) = (low.log10().max(high.log10() - DECADES), high.log10())
+                (low, high) = (libm::log10(low).max(libm::log10(high) - DECADES), libm::log10(high))
             }
-            Scale::Log => (low, high) = (low.log10(), high.log10()),
+            Scale::Log => (low, high) = (libm::log10(low), libm::log10(high)),
             Scale::Linear if axis.fit == Fit::Course && low > 0.0 && low < 0.2 * high => low = 0.0,
             _ => {}
         }
@@ -66,7 +66,7 @@ impl<'a> Ruler<'a> {
 
     /// From 0 at the low end to 1 at the high end.
     pub fn share(&self, value: f64) -> f64 {
-        (if *self.scale == Scale::Log { value.log10() } else { value } - self.low) / (self.high - self.low)
+        (if *self.scale == Scale::Log { libm::log10(value) } else { value } - self.low) / (self.high - self.low)
     }
 
     /// At most about `most` ticks, each with its share and its label.
@@ -90,7 +90,7 @@ impl<'a> Ruler<'a> {
 
 /// The multiples of 1, 2 or 5 times a power of ten.
 fn multiples(low: f64, high: f64, most: usize) -> Vec<f64> {
-    let power = 10f64.powf(((high - low) / most as f64).log10().floor());
+    let power = libm::exp10(libm::log10((high - low) / most as f64).floor());
     let indices = |step: f64| (low / step - 1e-9).ceil() as i64..=(high / step + 1e-9).floor() as i64;
     let steps = [1.0, 2.0, 5.0, 10.0].map(|factor| factor * power);
     let mut usable = steps.into_iter().filter(|&step| indices(step).take(2).count() == 2);
@@ -118,7 +118,7 @@ fn short(value: f64, size: f64) -> String {
 
 fn logarithmic(low: f64, high: f64, most: usize) -> Vec<(f64, String)> {
     if high - low < 0.9 {
-        return numbers(multiples(10f64.powf(low), 10f64.powf(high), most));
+        return numbers(multiples(libm::exp10(low), libm::exp10(high), most));
     }
     let factors: &[f64] = if 3.0 * (high - low) <= most as f64 || high - low < 2.0 { &[1.0, 2.0, 5.0] } else { &[1.0] };
     let stride = ((high - low) / most as f64).ceil() as i32;

@@ -2,8 +2,8 @@
 
 use indexmap::IndexSet;
 
+use super::compiled::{Compiled, Request, Simulated};
 use super::draws::{self, Drawn};
-use super::plant::{Compiled, Request, Simulated};
 use crate::control::Control;
 use crate::expr::Interval;
 use crate::fit::{self, AtStart, Estimator, Fitted};
@@ -60,6 +60,14 @@ impl Group<'_> {
         }
     }
 
+    /// A null stays a variable, so that a metric can tell it from a mistake.
+    fn keeping_null(&self, binding: Binding) -> Binding {
+        match binding {
+            Binding::Fixed(value) if value.is_nan() => Binding::PerRun(vec![value; self.seeds.len()].into()),
+            other => other,
+        }
+    }
+
     fn go_through(&self, estimator: &dyn Estimator, finish: &dyn Fn(Compiled) -> Simulated) -> Built<Outcome> {
         let setting = Setting::read(self.shared, self.world, &self.bindings)?;
         let fitted = fit::fit(&setting, estimator, self.world, &self.bindings)?;
@@ -70,7 +78,8 @@ impl Group<'_> {
         for (name, overlay) in world.baselines.iter() {
             let baseline = world.baseline(overlay);
             let simulated = pass.world(&baseline, [&fitted.bindings; 2], Purpose::Baseline)?.0;
-            of_plant.extend(bindings_of(name, &simulated));
+            of_plant
+                .extend(bindings_of(name, &simulated).into_iter().map(|(name, own)| (name, self.keeping_null(own))));
             if world.controller_reads(name) {
                 of_controller.extend(pass.expectation(name, &baseline, &simulated)?);
             }

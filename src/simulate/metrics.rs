@@ -1,10 +1,13 @@
 //! Metrics, computed in the lanes as the rows go by, so that no trajectory has to be kept for them.
 
-use crate::data::slack;
-use crate::expr::{Assignments, Ast, Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
-use crate::model::{Built, Halt, Kind, Place, Reducer, Reduction, Scope};
+use super::nulls::{self, Null};
+use super::reductions::{Steps, Stop};
+use crate::error::Origin;
+use crate::expr::{Ast, Id, Machine, Op, ProgramBuilder, Reference, Routine, Var};
+use crate::model::{Binding, Built, Halt, Kind, Place, Reduction, Scope};
 use crate::spec::language::{Parameter, Values};
 use crate::spec::{Expr, Placed, family};
+use crate::warning::{Code, Warnings};
 
 #[derive(Clone, Debug)]
 pub struct Metric {
@@ -31,6 +34,9 @@ pub struct Metrics {
     finish: Routine,
     /// The time to the next row, in output steps.
     weight: Var,
+    is_row: Var,
+    /// Each is true if its `at` had to read an earlier row.
+    missed: Vec<(Var, Origin)>,
     /// What later passes read at each row, and its values at the rows so far.
     pub replayed: Vec<Var>,
     history: Vec<f64>,
@@ -107,78 +113,50 @@ pub fn compile(scope: &mut Scope, claims: &[&Expr], in_baseline: bool) -> Built<
                 .and_then(|id| check(scope, id, node).map(|_| (id, true))),
         );
     }
-    Ok((named, Halt::gather(terms)?))
+    let mut outputs = Halt::gather(terms)?;
+    mind_nulls(scope, &mut outputs);
+    Ok((named, outputs))
 }
 
-#[derive(Default)]
-struct Steps {
-    open: Assignments,
-    row: Assignments,
-    close: Assignments,
-}
-
-impl Steps {
-    /// A variable that starts at `first`, and whose next value is made from its present one.
-    fn running(&mut self, graph: &mut Graph, first: f64, next: impl FnOnce(&mut Graph, Id) -> Id) -> Id {
-        let var = graph.variable();
-        let now = graph.read(var);
-        self.open.push((var, graph.constant(first)));
-        self.row.push((var, next(graph, now)));
-        now
+fn mind_nulls(scope: &mut Scope, outputs: &mut [Output]) {
+    let of_reducers = scope.reducers.iter().filter_map(|reducer| match reducer.reduction {
+        Reduction::FirstTime => Some((reducer.result, Null::Never)),
+        Reduction::At(time) if scope.graph.value(time).is_none() => Some((reducer.result, Null::Unknown)),
+        _ => None,
+    });
+    let of_baselines = scope.supplied.iter().filter_map(|(name, (var, binding))| {
+        let has_null = matches!(binding, Binding::PerRun(values) if values.iter().any(|value| value.is_nan()));
+        let named = || Ast::Name(Reference { name: family(name).to_owned(), indices: Vec::new(), at: 0 });
+        has_null.then(|| (*var, if is_time(scope, &named(), 4) { Null::Never } else { Null::Unknown }))
+    });
+    let nulls: indexmap::IndexMap<Var, Null> = of_reducers.chain(of_baselines).collect();
+    if nulls.is_empty() {
+        return;
     }
 
-    fn add(&mut self, graph: &mut Graph, reducer: Reducer, t: Id, weight: Id, step: f64) {
-        let x = reducer.argument;
-        let mut extreme =
-            |graph: &mut Graph, op, first| self.running(graph, first, |graph, so_far| graph.binary(op, so_far, x));
-        let result = match reducer.reduction {
-            Reduction::Final => x,
-            Reduction::Peak => extreme(graph, Op::Max, f64::NEG_INFINITY),
-            Reduction::Lowest => extreme(graph, Op::Min, f64::INFINITY),
-            Reduction::PeakTime => {
-                let peak = extreme(graph, Op::Max, f64::NEG_INFINITY);
-                let (higher, sound) = (graph.binary(Op::Less, peak, x), graph.binary(Op::Equal, peak, peak));
-                let time = self.running(graph, f64::NAN, |graph, so_far| graph.select(higher, t, so_far));
-                graph.select(sound, time, peak)
-            }
-            Reduction::At(time) => {
-                let latest = graph.with(Op::Add, time, slack(1e4));
-                let reached = graph.binary(Op::AtMost, t, latest);
-                let value = self.running(graph, f64::NAN, |graph, so_far| graph.select(reached, x, so_far));
-                let earliest = graph.with(Op::Sub, time, slack(1e4));
-                let (beyond, null) = (graph.binary(Op::Less, t, earliest), graph.constant(f64::NAN));
-                graph.select(beyond, null, value)
-            }
-            Reduction::Integral => {
-                let part = graph.mul(x, weight);
-                let steps = self.running(graph, 0.0, |graph, so_far| graph.add(so_far, part));
-                graph.with(Op::Mul, steps, step)
-            }
-            Reduction::FirstTime => {
-                let (never, null) = (graph.constant(f64::INFINITY), graph.constant(f64::NAN));
-                let when = graph.select(x, t, never);
-                let first = self.running(graph, f64::INFINITY, |graph, so_far| graph.binary(Op::Min, so_far, when));
-                let happened = graph.binary(Op::Less, first, never);
-                graph.select(happened, first, null)
-            }
-            Reduction::Switches => {
-                let before = self.running(graph, f64::NAN, |_, _| x);
-                let same = graph.binary(Op::Equal, before, x);
-                let changed = graph.not(same);
-                // The first row always differs from NaN.
-                self.running(graph, -1.0, |graph, so_far| graph.add(so_far, changed))
-            }
-        };
-        self.close.push((reducer.result, result));
-    }
+    let of_reducers = scope.reducers.iter_mut().flat_map(|reducer| {
+        let time = if let Reduction::At(time) = &mut reducer.reduction { Some(time) } else { None };
+        time.into_iter().chain([&mut reducer.argument])
+    });
+    let terms: Vec<&mut Id> = outputs.iter_mut().map(|(id, _)| id).chain(of_reducers).collect();
+    let (roots, start) = (terms.iter().map(|term| **term).collect::<Vec<_>>(), scope.setting.horizon.start);
+    let rewritten = nulls::rewritten(&mut scope.graph, &roots, start, |var| nulls.get(&var).copied());
+    terms.into_iter().zip(rewritten).for_each(|(term, rewritten)| *term = rewritten);
 }
 
 impl Metrics {
     pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, named: Vec<Metric>, terms: Vec<Output>) -> Self {
-        let weight = scope.graph.variable();
-        let (t, weighted) = (scope.graph.read(scope.time), scope.graph.read(weight));
+        let (weight, is_row, t) = (scope.graph.variable(), scope.graph.variable(), scope.graph.read(scope.time));
+        let stop = Stop {
+            t,
+            weight: scope.graph.read(weight),
+            step: scope.setting.horizon.step,
+            is_row: if scope.looks.is_empty() { scope.graph.constant(1.0) } else { scope.graph.read(is_row) },
+        };
+
+        let mut missed = Vec::new();
         let (mut steps, mut passes_of, mut replayed) =
-            (Vec::<Steps>::new(), Vec::<(Var, usize)>::new(), vec![scope.time, weight]);
+            (Vec::<Steps>::new(), Vec::<(Var, usize)>::new(), vec![scope.time, weight, is_row]);
         for reducer in scope.reducers.clone() {
             let time = if let Reduction::At(time) = reducer.reduction { time } else { t };
             let read = scope.graph.variables(&[reducer.argument, time]);
@@ -189,7 +167,10 @@ impl Metrics {
             }
             passes_of.push((reducer.result, pass));
             steps.resize_with(steps.len().max(pass + 1), Steps::default);
-            steps[pass].add(&mut scope.graph, reducer, t, weighted, scope.setting.horizon.step);
+            if let Some(is_missed) = steps[pass].add(&mut scope.graph, &reducer, stop) {
+                let var = steps[pass].close.push_mut((scope.graph.variable(), is_missed)).0;
+                missed.push((var, reducer.origin));
+            }
         }
         replayed.sort();
         replayed.dedup();
@@ -203,7 +184,7 @@ impl Metrics {
         let results: Vec<(Var, bool)> =
             terms.iter().map(|&(_, may_be_null)| (scope.graph.variable(), may_be_null)).collect();
         let finish = builder.routine(results.iter().zip(terms).map(|(result, term)| (result.0, term.0)).collect());
-        Metrics { named, results, passes, finish, weight, replayed, history: Vec::new() }
+        Metrics { named, results, passes, finish, weight, is_row, missed, replayed, history: Vec::new() }
     }
 
     pub fn open(&mut self, machine: &mut Machine) {
@@ -211,10 +192,13 @@ impl Metrics {
         self.passes.iter().for_each(|pass| machine.run(pass.open));
     }
 
-    pub fn row(&mut self, machine: &mut Machine, weight: f64) {
+    /// A stop between rows has no `weight`.
+    pub fn row(&mut self, machine: &mut Machine, weight: Option<f64>) {
         let Some(pass) = self.passes.first() else { return };
-        if machine.first(self.weight) != weight {
-            machine.fill(self.weight, weight);
+        for (var, value) in [(self.weight, weight.unwrap_or(0.0)), (self.is_row, f64::from(weight.is_some()))] {
+            if machine.first(var) != value {
+                machine.fill(var, value);
+            }
         }
         self.replayed.iter().for_each(|&var| self.history.extend_from_slice(machine.lanes(var)));
         machine.run(pass.row);
@@ -230,6 +214,14 @@ impl Metrics {
             machine.run(pass.close);
         }
         machine.run(self.finish);
+    }
+
+    pub fn voice_doubts(&self, machine: &Machine, lane: usize, warnings: &mut Warnings) {
+        for (_, origin) in self.missed.iter().filter(|&&(var, _)| machine.lanes(var)[lane] == 1.0) {
+            let problem = origin
+                .error("this time is known only after the run and falls between rows, so the row before it is read");
+            warnings.push(Code::BetweenRows, problem.help("shorten `horizon.step`, so that a row falls there"));
+        }
     }
 
     pub fn values(&self, machine: &Machine, lane: usize) -> Result<Vec<f64>, String> {

@@ -2,24 +2,20 @@
 
 use std::ops::Range;
 
-use indexmap::IndexSet;
-
+use super::breaches::Breaches;
 use super::columns::Quantities;
-use super::metrics::{self, Metric, Metrics, Output};
+use super::metrics::Metrics;
 use super::sensor::Sensor;
 use crate::control::{Control, Decision, Drive};
 use crate::data::slack;
-use crate::expr::{Id, LANES, Routine, Term, Var};
+use crate::expr::{Id, Routine, Var};
 use crate::fit::FitRow;
 use crate::format;
-use crate::integrate::{Fault, Integrator, March, Method};
-use crate::model::{Built, Halt, Scope, System};
+use crate::integrate::{Fault, March};
+use crate::model::{Scope, System};
 use crate::random::Seed;
-use crate::spec::Expr;
-use crate::warning::Warnings;
-
-/// Values that the lanes may hold for metrics that need a second pass.
-const REPLAY_BUDGET: usize = 1 << 24;
+use crate::spec::Placed;
+use crate::warning::{Code, Warnings};
 
 #[derive(Clone, Default)]
 pub struct Run {
@@ -32,118 +28,51 @@ pub struct Run {
     pub warnings: Warnings,
 }
 
-/// What one world gave for a group of runs.
-#[derive(Clone, Default)]
-pub struct Simulated {
-    pub metrics: Vec<Metric>,
-    pub columns: Vec<String>,
-    pub inputs: Vec<String>,
-    pub runs: Vec<Result<Run, String>>,
+/// A time at which the run is looked at.
+#[derive(Clone, Copy)]
+pub struct Stop {
+    t: f64,
+    /// For a row, the time to the next in output steps.
+    weight: Option<f64>,
 }
 
-pub struct Request<'a> {
-    pub seeds: &'a [Seed],
-    pub claims: &'a [&'a Expr],
-    pub columns: &'a IndexSet<String>,
-    pub in_baseline: bool,
-    pub deterministic: bool,
+pub fn stops(scope: &Scope) -> Vec<Stop> {
+    let (horizon, times) = (scope.setting.horizon, scope.setting.horizon.times());
+    let weight = |row: usize| match times.len() - row {
+        1 => 0.0,
+        2 => Some((horizon.end - times[row]) / horizon.step).filter(|share| (share - 1.0).abs() > 1e-9).unwrap_or(1.0),
+        _ => 1.0,
+    };
+    let rows = times.iter().enumerate().map(|(row, &t)| Stop { t, weight: Some(weight(row)) });
+    let mut stops: Vec<Stop> = rows.chain(scope.looks.iter().map(|&t| Stop { t, weight: None })).collect();
+    stops.sort_by(|a, b| a.t.total_cmp(&b.t));
+    stops
 }
 
-struct Loop {
-    control: Control,
-    drive: Drive,
-    sensor: Sensor,
+pub struct Loop {
+    pub control: Control,
+    pub drive: Drive,
+    pub sensor: Sensor,
+    pub breaches: Breaches,
 }
 
-struct Plant<'a> {
-    scope: Scope<'a>,
-    system: System,
-    quantities: Quantities,
-    march: March,
-    metrics: Metrics,
-    record: Routine,
-    outputs: Vec<Var>,
-    times: Vec<f64>,
-    stochastic: bool,
-    closed: Option<Loop>,
-}
-
-/// A world whose every expression has been checked. Its tapes are written only if it runs.
-pub struct Compiled<'a> {
-    /// Its names, without runs.
-    pub outline: Simulated,
-    scope: Scope<'a>,
-    seeds: &'a [Seed],
-    system: System,
-    quantities: Quantities,
-    stored: Vec<Id>,
-    outputs: Vec<Output>,
-    integrator: Integrator,
-    stochastic: bool,
-    closed: Option<Loop>,
-}
-
-impl<'a> Compiled<'a> {
-    pub fn new(mut scope: Scope<'a>, control: Option<Control>, request: &Request<'a>) -> Built<Self> {
-        let horizon = scope.setting.horizon;
-        let always = |control: &Control| control.timing.start <= horizon.start && control.timing.until >= horizon.end;
-        let drive = control.as_ref().map(|own| Drive::new(&mut scope, &own.inputs, always(own))).transpose()?;
-
-        let system = System::compile(&mut scope);
-        let method = Method::of(&mut scope, horizon.end - horizon.start);
-        let metrics = metrics::compile(&mut scope, request.claims, request.in_baseline);
-        let quantities = Quantities::compile(&mut scope);
-        Halt::report_together([
-            system.as_ref().err(),
-            method.as_ref().err(),
-            metrics.as_ref().err(),
-            quantities.as_ref().err(),
-        ])?;
-        let (system, quantities, (metrics, outputs)) = (system?, quantities?, metrics?);
-        let method = if request.deterministic { method?.deterministic() } else { method? };
-        let (columns, stored) = quantities.stored(&scope, request.columns, request.in_baseline)?.into_iter().unzip();
-
-        let mut integrator = Integrator::new(&mut scope, &system, method, horizon.end, true)?;
-        let close = |(control, drive): (Control, Drive)| {
-            let sensor = Sensor::new(&mut scope, &mut integrator.builder, &control, request.seeds[0])?;
-            Ok::<_, Halt>(Loop { control, drive, sensor })
-        };
-        let closed = control.zip(drive).map(close).transpose()?;
-
-        let inputs = closed.iter().flat_map(|closed| &closed.control.inputs).map(|input| input.name.clone()).collect();
-        let outline = Simulated { metrics, columns, inputs, runs: Vec::new() };
-        let (seeds, stochastic) = (request.seeds, matches!(method, Method::Stochastic(_)));
-        Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, stochastic, closed })
-    }
-
-    pub fn run(self) -> Simulated {
-        let Compiled { mut outline, mut scope, seeds, system, quantities, mut integrator, stochastic, closed, .. } =
-            self;
-        let metrics = Metrics::new(&mut scope, &mut integrator.builder, outline.metrics.clone(), self.outputs);
-        let mut copies = Vec::new();
-        let output = |id: Id| match scope.graph.term(id) {
-            Term::Var(var) if var != scope.time => var,
-            _ => copies.push_mut((scope.graph.variable(), id)).0,
-        };
-        let outputs = self.stored.into_iter().map(output).collect();
-        let record = integrator.builder.routine(copies);
-
-        let times = scope.setting.horizon.times();
-        let width =
-            if times.len() * metrics.replayed.len() * LANES > REPLAY_BUDGET { 1 } else { seeds.len().min(LANES) };
-        let march = March::new(integrator, &scope, width);
-        let mut plant = Plant { scope, system, quantities, march, metrics, record, outputs, times, stochastic, closed };
-        for first in (0..seeds.len()).step_by(width) {
-            outline.runs.extend(plant.run(first..seeds.len().min(first + width), seeds));
-        }
-        outline
-    }
+pub struct Plant<'a> {
+    pub scope: Scope<'a>,
+    pub system: System,
+    pub quantities: Quantities,
+    pub march: March,
+    pub metrics: Metrics,
+    pub record: Routine,
+    pub outputs: Vec<Var>,
+    pub stops: Vec<Stop>,
+    pub stochastic: bool,
+    pub closed: Option<Loop>,
 }
 
 impl Plant<'_> {
-    fn run(&mut self, runs: Range<usize>, seeds: &[Seed]) -> Vec<Result<Run, String>> {
+    pub fn run(&mut self, runs: Range<usize>, seeds: &[Seed]) -> Vec<Result<Run, String>> {
         let mut results = vec![Run::default(); runs.len()];
-        results.iter_mut().for_each(|run| run.trajectory.reserve_exact(self.outputs.len() * self.times.len()));
+        results.iter_mut().for_each(|run| run.trajectory.reserve_exact(self.outputs.len() * self.stops.len()));
         self.march.load_runs(runs.clone());
         if self.stochastic {
             self.march.streams = seeds[runs.clone()].iter().map(|seed| seed.named("plant").stream()).collect();
@@ -153,9 +82,12 @@ impl Plant<'_> {
         }
         let sound: Vec<bool> = (0..runs.len()).map(|lane| self.march.is_sound(lane)).collect();
         self.metrics.close(&mut self.march.machine);
-        if let Some(closed) = self.closed.take() {
-            (results[0].refits, results[0].warnings) = closed.control.finish();
+        if let Some(Loop { control, breaches, .. }) = self.closed.take() {
+            (results[0].refits, results[0].warnings) = control.finish();
+            breaches.voice_doubts(&self.march.machine, self.scope.setting.horizon, &mut results[0].warnings);
         }
+        results.iter_mut().enumerate().for_each(|(lane, run)| self.voice_doubts(lane, &mut run.warnings));
+
         let finished =
             |(lane, run): (usize, Run)| Ok(Run { values: self.metrics.values(&self.march.machine, lane)?, ..run });
         let mut results: Vec<_> = results.into_iter().enumerate().map(finished).collect();
@@ -164,6 +96,26 @@ impl Plant<'_> {
             results[lane] = self.run(run..run + 1, seeds).remove(0);
         }
         results
+    }
+
+    fn voice_doubts(&self, lane: usize, warnings: &mut Warnings) {
+        self.metrics.voice_doubts(&self.march.machine, lane, warnings);
+        for (flow, rate) in self.march.backward_flows(lane) {
+            let (flow, rate) = (&self.system.flows[flow], format::number(rate));
+            let problem = flow
+                .origin
+                .error(format!("the flow `{}` runs backward: its rate is negative, down to {rate}", flow.name));
+            warnings.push(
+                Code::FlowNegative,
+                problem.help("keep its factors at zero or more, or write each direction as a flow"),
+            );
+        }
+        let atol = self.scope.world.dynamics().solver.as_ref().and_then(|solver| solver.atol.as_ref());
+        if let Some((state, atol)) = self.march.rebounded(lane).zip(atol) {
+            let name = &self.system.states[state].name;
+            let problem = atol.error(format!("`{name}` grows from below `atol`, where its error is not controlled"));
+            warnings.push(Code::BelowAtol, problem.help("lower `atol`, or leave it out"));
+        }
     }
 
     fn follow_rows(&mut self, results: &mut [Run]) -> Result<(), String> {
@@ -179,21 +131,17 @@ impl Plant<'_> {
         }
         self.march.begin(horizon.start).map_err(|fault| self.describe(fault))?;
         self.metrics.open(&mut self.march.machine);
-        for row in 0..self.times.len() {
-            let t = self.times[row];
+        for index in 0..self.stops.len() {
+            let Stop { t, weight } = self.stops[index];
             while let Some((tick, acts)) = ticks.next_if(|(tick, _)| *tick <= t + slack(t)) {
                 let time = if tick >= t - slack(t) { t } else { tick };
                 results[0].decisions.extend(self.tick(tick, time, acts)?.map(|decision| (time, decision)));
             }
             self.march.advance(t).map_err(|fault| self.describe(fault))?;
-            let weight = match self.times.len() - row {
-                1 => 0.0,
-                2 => Some((horizon.end - t) / horizon.step).filter(|share| (share - 1.0).abs() > 1e-9).unwrap_or(1.0),
-                _ => 1.0,
-            };
             let machine = &mut self.march.machine;
             self.metrics.row(machine, weight);
-            if !self.outputs.is_empty() {
+            self.closed.iter().for_each(|closed| closed.breaches.look(machine, t));
+            if !self.outputs.is_empty() && weight.is_some() {
                 machine.run(self.record);
                 for (lane, run) in results.iter_mut().enumerate() {
                     run.trajectory.extend(self.outputs.iter().map(|&var| machine.lanes(var)[lane]));
@@ -208,13 +156,15 @@ impl Plant<'_> {
         let started = self.closed.as_ref().is_some_and(|closed| tick >= closed.control.timing.start);
         if started { self.march.advance_and_restart(time) } else { self.march.advance(time) }
             .map_err(|fault| self.describe(fault))?;
-        let (Some(Loop { control, drive, sensor }), machine) = (&mut self.closed, &mut self.march.machine) else {
+        let (Some(Loop { control, drive, sensor, breaches }), machine) = (&mut self.closed, &mut self.march.machine)
+        else {
             return Ok(None);
         };
         let decision = if acts { control.tick(tick, sensor.report(machine, time)) } else { Ok(None) };
         let decision = decision.map_err(|halt| format!("at {}: {halt}", self.scope.setting.horizon.moment(time)))?;
         let applied = decision.is_some().then(|| control.applied());
         drive.settings(applied.as_deref()).into_iter().for_each(|(var, value)| machine.fill(var, value));
+        breaches.look(machine, time);
         Ok(decision)
     }
 

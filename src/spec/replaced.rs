@@ -122,7 +122,15 @@ impl<'a> Stack<'a> {
             );
             let plant = setup.plant.iter().flat_map(|plant| Assignment::all(Layer::Plant, &plant.parameters));
             stack.extend(plant.chain(self.draws()));
-            stack.extend(setup.controller.iter().flat_map(driven));
+            // An overlay that brings its own input has to declare its parameter.
+            let is_inherited = |input: &Assignment| {
+                let main = self.world.controller().and_then(|main| main.inputs.get(&input.key));
+                let (_, scenario) = &self.scenarios[self.scenario];
+                let of_base = lookup(self.base, &["controller".into(), "inputs".into(), input.key.clone()]);
+                main.is_some_and(|main| *main.key() == input.origin)
+                    && (baseline.is_some() || (of_base.is_some() && scenario.get("controller").is_none()))
+            };
+            stack.extend(setup.controller.iter().flat_map(driven).filter(is_inherited));
             self.compare(&stack, &mut warnings);
         }
         warnings
@@ -168,12 +176,14 @@ impl<'a> Stack<'a> {
     }
 
     fn compare(&self, stack: &[Assignment], warnings: &mut Warnings) {
-        let mut by_family = indexmap::IndexMap::<&str, Vec<&Assignment>>::new();
+        // For each parameter, how many layers have had it, and those of them that still count.
+        let mut by_family = indexmap::IndexMap::<&str, (usize, Vec<&Assignment>)>::new();
         for later in stack {
-            let earlier = by_family.entry(family(&later.key)).or_default();
+            let (layers, earlier) = by_family.entry(family(&later.key)).or_default();
             let is_lost = |own: &&Assignment| !later.keeps_below && self.covers(&later.key, &own.key);
-            // A controller's own schedule of an input is what a baseline without it follows.
-            let is_spared = |own: &Assignment| later.layer == Layer::Controller && !self.is_only_driven(own);
+            let is_declared = std::mem::replace(layers, *layers + 1) > 1;
+            let is_spared =
+                |own: &Assignment| later.layer == Layer::Controller && !(is_declared && self.is_only_driven(own));
             let lost = earlier.extract_if(.., |own| is_lost(own)).collect::<Vec<_>>();
             for own in
                 lost.iter().filter(|own| own.matters(later.layer, self.world.has_controller()) && !is_spared(own))

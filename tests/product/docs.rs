@@ -27,7 +27,7 @@ fn every_printed_spec_runs() {
                         .and_then(|line| line.strip_prefix("# "))
                         .filter(|name| name.ends_with(".yaml"));
                     lab.write(name.unwrap_or("spec.yaml"), &body);
-                    lab.epiloop(&format!("run {}", name.unwrap_or("spec.yaml"))).expect(0, &[]);
+                    lab.epiloop(&format!("run --strict {}", name.unwrap_or("spec.yaml"))).expect(0, &[]);
                     specs += 1;
                 }
                 ["sh"] if page.ends_with("tutorial.md") => {
@@ -54,10 +54,27 @@ fn the_reference_names_every_key() {
     let mut found = Vec::new();
     keys(&serde_json::from_str(&Lab::new().epiloop("schema").out).unwrap(), &mut found);
     assert!(found.len() > 100);
-    let text =
-        ["docs/spec.md", "docs/uncertainty.md"].map(|page| std::fs::read_to_string(in_project(page)).unwrap()).concat();
+    let text = ["spec", "model", "time", "data", "fit", "controllers", "outputs", "uncertainty"]
+        .map(|page| std::fs::read_to_string(in_project(&format!("docs/{page}.md"))).unwrap())
+        .concat();
     found.retain(|key| ![format!("`{key}`"), format!("{key}:")].iter().any(|spelling| text.contains(spelling)));
     assert_eq!(found, [""; 0]);
+}
+
+#[test]
+fn every_warning_is_explained_and_can_be_allowed() {
+    let page = std::fs::read_to_string(in_project("docs/warnings.md")).unwrap();
+    let mut explained: Vec<&str> =
+        page.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
+    let source = std::fs::read_to_string(in_project("src/warning.rs")).unwrap();
+    let mut codes: Vec<&str> =
+        source.lines().filter_map(|line| line.split_once(" = \"")?.1.strip_suffix("\",")).collect();
+    explained.sort_unstable();
+    codes.sort_unstable();
+    assert_eq!(explained, codes);
+    Lab::with(&format!("{{model: sir, horizon: {{end: 1}}, allow: {codes:?}}}"))
+        .epiloop("plan spec.yaml")
+        .expect(0, &[]);
 }
 
 #[test]

@@ -1,17 +1,26 @@
 //! Tests of the product as its users meet it. They are one binary, because each would take long to link.
 
+#![expect(clippy::disallowed_methods, reason = "expected values should not share the product's mathematics")]
+
+mod chance;
 mod checks;
 mod commands;
 mod controllers;
+mod crossed;
 mod data;
 mod docs;
 mod errors;
 mod fits;
+mod imports;
 mod language;
+mod layers;
 mod papers;
+mod prediction;
 mod search;
 mod solvers;
 mod storage;
 mod strata;
 mod support;
+mod time;
 mod uncertainty;
+mod warnings;

@@ -111,6 +111,39 @@ pub fn run(spec: &str) -> Ran {
     Lab::with(spec).run(&[])
 }
 
+/// A spec that must give no warning.
+#[track_caller]
+pub fn sound(spec: &str) -> Ran {
+    run(spec).warns(&[])
+}
+
+/// A plain RK4 with a thousand steps, to compare the product with.
+pub fn integrate<const N: usize>(mut y: [f64; N], span: f64, slope: impl Fn([f64; N]) -> [f64; N]) -> [f64; N] {
+    let h = span / 1000.0;
+    let moved = |y: [f64; N], by: f64, k: [f64; N]| std::array::from_fn(|at| y[at] + by * k[at]);
+    for _ in 0..1000 {
+        let k1 = slope(y);
+        let k2 = slope(moved(y, h / 2.0, k1));
+        let k3 = slope(moved(y, h / 2.0, k2));
+        let k4 = slope(moved(y, h, k3));
+        y = std::array::from_fn(|at| y[at] + h / 6.0 * (k1[at] + 2.0 * k2[at] + 2.0 * k3[at] + k4[at]));
+    }
+    y
+}
+
+/// S and I of the built-in `sir`, after each span at its rate of contact.
+pub fn sir(infected: f64, pieces: &[(f64, f64)]) -> [f64; 2] {
+    pieces.iter().fold([1e6 - infected, infected], |state, &(span, beta)| {
+        integrate(state, span, |[s, i]| [-beta * s * i / 1e6, beta * s * i / 1e6 - i / 7.0])
+    })
+}
+
+/// A table with the columns `day` and `y`.
+pub fn daily(days: std::ops::RangeInclusive<u32>, value: impl FnMut(f64) -> f64) -> String {
+    let rows = days.clone().zip(days.map(f64::from).map(value)).map(|(day, value)| format!("{day},{value:e}\n"));
+    format!("day,y\n{}", rows.collect::<String>())
+}
+
 pub fn texts(table: &Table, column: &str) -> Vec<String> {
     (0..table.rows()).map(|row| table.value(column, row).to_string()).collect()
 }
@@ -141,6 +174,16 @@ impl Ran {
     pub fn metric(&self, name: &str) -> f64 {
         assert_eq!(self.texts("runs", "error")[0], "");
         self.column("runs", name)[0]
+    }
+
+    /// Checks that exactly these warnings were given.
+    #[track_caller]
+    pub fn warns(self, codes: &[&str]) -> Self {
+        let warnings = self.results.warnings();
+        let mut found: Vec<&str> = warnings.iter().filter_map(|warning| warning.split(": ").nth(1)).collect();
+        found.dedup();
+        assert_eq!(found, codes, "{}", warnings.join("\n"));
+        self
     }
 
     pub fn estimates(&self, parameter: &str) -> Vec<f64> {

@@ -1,6 +1,6 @@
 //! MPC over continuous inputs. It descends from its last plan and from the best plan on a coarse grid of levels.
 
-use super::member::Member;
+use super::member::{Gap, Member};
 use super::planner::{Plan, Planner, Solved};
 use super::predictor::Predictor;
 use super::search::Search;
@@ -60,9 +60,16 @@ impl Layout {
     /// Adds the hard constraints, and the costs too if they have a share.
     fn add_member(&mut self, index: usize, member: &Member, share: Option<f64>) {
         let periods = self.readings.len();
-        for (var, constraint) in &member.stage_parts.gaps {
-            let pieces =
-                |layout: &mut Self| (0..periods).map(|depth| layout.piece(depth, index, *var)).collect::<Vec<_>>();
+        for Gap { sampled, at_opening, constraint } in &member.stage_parts.gaps {
+            let pieces = |layout: &mut Self| {
+                let early = at_opening
+                    .zip(member.opening)
+                    .into_iter()
+                    .flat_map(|(var, own)| (0..own.periods).map(move |depth| (depth, var)));
+                let all =
+                    (0..periods).map(|depth| (depth, *sampled)).chain(early.filter(|&(depth, _)| depth < periods));
+                all.map(|(depth, var)| layout.piece(depth, index, var)).collect::<Vec<_>>()
+            };
             match (constraint.penalty, share) {
                 (None, _) => {
                     let pieces = pieces(self);

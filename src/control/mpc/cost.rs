@@ -1,5 +1,6 @@
 //! An MPC's cost and constraints as terms of one model's graph.
 
+use crate::error::Origin;
 use crate::expr::{Ast, Comparison, Graph, Id, Op, Term};
 use crate::model::{Built, Halt, Indices, Place, Scope};
 use crate::spec::language::{ConstraintSpec, MpcSpec};
@@ -13,6 +14,7 @@ pub struct Constraint {
     pub penalty: Option<f64>,
     /// Equalities' second halves share their first half's largest violation.
     pub joins_previous: bool,
+    pub origin: Origin,
 }
 
 pub struct Cost {
@@ -37,8 +39,8 @@ impl Cost {
     }
 }
 
-fn constraint(scope: &mut Scope, node: &ConstraintSpec) -> Built<Vec<Constraint>> {
-    let keep = &node.keep;
+/// For each stratum of a constraint, its lower and its upper side. An equality has two such pairs.
+pub fn sides_of(scope: &mut Scope, keep: &Expr) -> Built<Vec<(Indices, Vec<[Id; 2]>)>> {
     let (comparison, sides) = match keep.ast()? {
         Ast::Compare(comparison, sides) if *comparison != Comparison::Unequal => (*comparison, sides),
         _ => {
@@ -48,20 +50,28 @@ fn constraint(scope: &mut Scope, node: &ConstraintSpec) -> Built<Vec<Constraint>
                 .into());
         }
     };
-    let mut constraints = Vec::new();
-    for indices in scope.free_indices(keep)? {
+    let strata = scope.free_indices(keep)?;
+    let stratum = |indices: Indices| {
         let (left, right) = (scope.part(&sides[0], keep, &indices)?, scope.part(&sides[1], keep, &indices)?);
-        let penalty = node.penalty.as_ref().map(|penalty| soft_penalty(scope, penalty, &indices)).transpose()?;
         let pairs = match comparison {
-            Comparison::Less | Comparison::AtMost => vec![(left, right)],
-            Comparison::Equal => vec![(left, right), (right, left)],
-            _ => vec![(right, left)],
+            Comparison::Less | Comparison::AtMost => vec![[left, right]],
+            Comparison::Equal => vec![[left, right], [right, left]],
+            _ => vec![[right, left]],
         };
-        let halves = pairs.into_iter().enumerate();
-        constraints.extend(halves.map(|(half, (a, b))| Constraint {
-            gap: scope.graph.sub(a, b),
+        Ok((indices, pairs))
+    };
+    strata.into_iter().map(stratum).collect()
+}
+
+fn constraint(scope: &mut Scope, node: &ConstraintSpec) -> Built<Vec<Constraint>> {
+    let mut constraints = Vec::new();
+    for (indices, pairs) in sides_of(scope, &node.keep)? {
+        let penalty = node.penalty.as_ref().map(|penalty| soft_penalty(scope, penalty, &indices)).transpose()?;
+        constraints.extend(pairs.into_iter().enumerate().map(|(half, [lower, upper])| Constraint {
+            gap: scope.graph.sub(lower, upper),
             penalty,
             joins_previous: half > 0,
+            origin: node.keep.origin().clone(),
         }));
     }
     Ok(constraints)

@@ -2,7 +2,9 @@
 
 use crate::control::input::Input;
 use crate::control::timing::Timing;
+use crate::limits;
 use crate::model::{Bindings, Built, Scope, Setting};
+use crate::spec::Placed;
 use crate::spec::language::{MpcSpec, Sample, World};
 
 #[derive(Clone, Copy)]
@@ -19,6 +21,16 @@ pub struct Design<'a> {
 impl<'a> Design<'a> {
     pub fn scope(&self) -> Built<Scope<'a>> {
         Scope::new(self.setting, self.world, self.bindings)
+    }
+
+    /// Of a prediction.
+    pub fn periods(&self) -> Built<usize> {
+        let periods = self.timing.positive_periods(&mut self.scope()?, &self.spec.horizon)? as usize;
+        if periods > limits::MPC_PERIODS {
+            let problem = self.spec.horizon.error(format!("this is more than {} periods", limits::MPC_PERIODS));
+            return Err(problem.help("lengthen `period`").into());
+        }
+        Ok(periods)
     }
 
     pub fn has_levels(&self) -> bool {

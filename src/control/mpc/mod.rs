@@ -2,6 +2,7 @@
 
 mod continuous;
 mod cost;
+mod crosscheck;
 mod design;
 mod frontier;
 mod improve;
@@ -11,8 +12,10 @@ mod modes;
 mod planner;
 mod predictor;
 mod receding;
+mod scoring;
 mod search;
 mod totals;
 
+pub use cost::sides_of;
 pub use design::Design;
 pub use receding::build;

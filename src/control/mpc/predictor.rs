@@ -4,7 +4,7 @@ use super::design::Design;
 use super::member::Member;
 use crate::control::view::View;
 use crate::expr::{LANES, Op, Var, compare_lanes};
-use crate::limits;
+use crate::integrate::Method;
 use crate::model::Built;
 use crate::spec::Placed;
 use crate::spec::language::Combination;
@@ -36,6 +36,8 @@ pub struct Predictor {
     pub has_hard_constraints: bool,
     /// Predicted periods since the last [`Predictor::start`].
     pub nodes: u64,
+    /// Whether a plan since then has had no rank.
+    pub has_ruled_out: bool,
     /// The carried variables at the decision, member after member.
     pub root: Vec<f64>,
     /// The inputs before the first period.
@@ -48,14 +50,8 @@ pub struct Predictor {
 }
 
 impl Predictor {
-    pub fn new(design: Design) -> Built<Self> {
+    pub fn new(design: Design, method: Method, periods: usize) -> Built<Self> {
         let Design { spec, timing, .. } = design;
-        let periods = timing.positive_periods(&mut design.scope()?, &spec.horizon)? as usize;
-        if periods > limits::MPC_PERIODS {
-            let problem = spec.horizon.error(format!("this is more than {} periods", limits::MPC_PERIODS));
-            return Err(problem.help("lengthen `period`").into());
-        }
-
         let worlds = match &spec.robust {
             None => vec![design.world.clone()],
             Some(robust) if robust.models.is_empty() => {
@@ -64,7 +60,7 @@ impl Predictor {
             }
             Some(robust) => robust.models.values().map(|own| design.world.with_parameters(&own.parameters)).collect(),
         };
-        let member = |world| Member::new(Design { world, ..design }, periods as f64 * timing.period);
+        let member = |world| Member::new(Design { world, ..design }, method, periods);
         let members: Vec<Member> = worlds.iter().map(member).collect::<Built<_>>()?;
 
         Ok(Predictor {
@@ -80,6 +76,7 @@ impl Predictor {
             root: Vec::new(),
             before: Vec::new(),
             nodes: 0,
+            has_ruled_out: false,
             now: 0.0,
             members,
             periods,
@@ -87,7 +84,7 @@ impl Predictor {
     }
 
     pub fn start(&mut self, view: &View) {
-        (self.now, self.nodes) = (view.t, 0);
+        (self.now, self.nodes, self.has_ruled_out) = (view.t, 0, false);
         self.before = view.inputs.iter().map(|input| input.applied).collect();
         self.root.clear();
         for member in &mut self.members {
@@ -96,7 +93,8 @@ impl Predictor {
                 member.march.machine.fill(*var, view.learned.get(name).copied().unwrap_or(f64::NAN))
             });
             self.root.extend(
-                (0..member.carried.len()).map(|at| member.origins.get(at).map_or(0.0, |&origin| view.states[origin])),
+                (0..member.carried.len())
+                    .map(|at| member.states.get(at).map_or(0.0, |&(_, position)| view.states[position])),
             );
         }
     }
@@ -128,6 +126,9 @@ impl Predictor {
             if member.plain.is_none() {
                 march.resume(from);
             }
+            if let Some(opening) = member.opening.filter(|opening| depth < opening.periods) {
+                march.machine.repeat(opening.routine, 1, lanes);
+            }
             march.machine.repeat(score, usize::from(self.sample_start), lanes);
             match member.plain {
                 Some((step, count)) => march.machine.repeat(step, count, lanes),
@@ -139,8 +140,11 @@ impl Predictor {
             }
             march.machine.repeat(score, usize::from(!self.sample_start), lanes);
             march.machine.repeat(member.finish, usize::from(depth + 1 == self.periods), lanes);
+            member.screen.into_iter().for_each(|screen| march.machine.repeat(screen, 1, lanes));
         }
         self.combine(|member| (member.bound, member.violation));
+        let [finite, infinite] = compare_lanes(&self.bounds, f64::INFINITY);
+        self.has_ruled_out |= occupied & !(finite | infinite) != 0;
     }
 
     /// Joins the members' bounds and violations.

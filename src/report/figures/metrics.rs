@@ -61,7 +61,7 @@ impl Swept<'_> {
         let (beyond, values) = (rank as f64 - 0.5 - pair as f64, &self.sorted[pair..]);
         match self.axis.scale {
             Scale::Labels(_) => rank as f64 - 0.5,
-            Scale::Log => values[0] * (values[1] / values[0]).powf(beyond),
+            Scale::Log => values[0] * libm::pow(values[1] / values[0], beyond),
             _ => values[0] + (values[1] - values[0]) * beyond,
         }
     }

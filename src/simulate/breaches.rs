@@ -1,0 +1,80 @@
+//! Watches whether the simulated world keeps the hard constraints, which a controller keeps only in its predictions.
+
+use crate::control::{Control, sides_of};
+use crate::data::slack;
+use crate::expr::{Assignments, Machine, Op, ProgramBuilder, Routine, Var};
+use crate::format;
+use crate::model::{Horizon, Scope};
+use crate::spec::{Expr, Placed};
+use crate::warning::{Code, Warnings};
+
+/// A limit that binds at the decisions is passed by a hair between them.
+const TOLERATED: f64 = 0.01;
+
+struct Watched {
+    written: Expr,
+    /// The most that the lower side has been above the upper, with the upper side and the time then.
+    excess: Var,
+    limit: Var,
+    time: Var,
+    /// The largest that the lower side has been, for a limit of zero.
+    size: Var,
+}
+
+pub struct Breaches {
+    watched: Vec<Watched>,
+    look: Routine,
+    start: f64,
+    /// From then on the inputs are not the controller's.
+    released: f64,
+}
+
+impl Breaches {
+    pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, control: &Control) -> Self {
+        let constraints = scope.world.controller().and_then(|own| own.mpc()).map_or(&[][..], |mpc| &mpc.constraints);
+        let (mut watched, mut assignments) = (Vec::new(), Assignments::new());
+        for written in constraints.iter().filter(|own| own.penalty.is_none()).map(|own| &own.keep) {
+            // One that reads what only the controller has cannot be watched.
+            for [lower, upper] in sides_of(scope, written).into_iter().flatten().flat_map(|(_, pairs)| pairs) {
+                let graph = &mut scope.graph;
+                let [excess, limit, time, size] = [(); 4].map(|()| graph.variable());
+                let (gap, worst, t) = (graph.sub(lower, upper), graph.read(excess), graph.read(scope.time));
+                let is_worse = graph.binary(Op::Less, worst, gap);
+                for (var, now) in [(excess, gap), (limit, upper), (time, t)] {
+                    let before = graph.read(var);
+                    assignments.push((var, graph.select(is_worse, now, before)));
+                }
+                let sizes = [graph.read(size), graph.unary(Op::Abs, lower), graph.unary(Op::Abs, upper)];
+                assignments.push((size, graph.fold(Op::Max, &sizes, 0.0)));
+                watched.push(Watched { written: written.clone(), excess, limit, time, size });
+            }
+        }
+
+        let (start, until) = (control.timing.start, control.timing.until);
+        let released = if until < scope.setting.horizon.end { until } else { f64::INFINITY };
+        Breaches { watched, look: builder.routine(assignments), start, released }
+    }
+
+    /// The state that the controller starts from is none of its doing.
+    pub fn look(&self, machine: &mut Machine, t: f64) {
+        if t > self.start + slack(t) && t < self.released - slack(t) {
+            machine.run(self.look);
+        }
+    }
+
+    pub fn voice_doubts(&self, machine: &Machine, horizon: Horizon, warnings: &mut Warnings) {
+        for Watched { written, excess, limit, time, size } in &self.watched {
+            let [excess, limit, t, size] = [excess, limit, time, size].map(|&var| machine.first(var));
+            let scale = if limit == 0.0 || excess == limit.abs() { size } else { limit.abs() };
+            if excess > TOLERATED * scale {
+                let (by, when) = (format::number(excess), horizon.moment(t));
+                let share =
+                    if limit == 0.0 { String::new() } else { format!(" ({:.0}%)", 100.0 * excess / limit.abs()) };
+                let problem = written
+                    .error(format!("the run breaks the constraint `{}` by {by}{share} at {when}", written.text()));
+                let help = "it is kept only in the prediction, once a period: shorten `period`, lengthen `horizon`, or leave a margin";
+                warnings.push(Code::ConstraintBroken, problem.help(help));
+            }
+        }
+    }
+}

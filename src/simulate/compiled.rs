@@ -1,0 +1,130 @@
+//! Checks and compiles one world, and writes its tapes if it is to run.
+
+use indexmap::IndexSet;
+
+use super::breaches::Breaches;
+use super::columns::Quantities;
+use super::metrics::{self, Metric, Metrics, Output};
+use super::plant::{Loop, Plant, Run, stops};
+use super::sensor::Sensor;
+use crate::control::{Control, Drive};
+use crate::expr::{Id, LANES, Term};
+use crate::integrate::{Integrator, March, Method};
+use crate::model::{Built, Halt, Scope, System};
+use crate::random::Seed;
+use crate::spec::{Expr, Placed, family};
+use crate::warning::Code;
+
+/// Values that the lanes may hold for metrics that need a second pass.
+const REPLAY_BUDGET: usize = 1 << 24;
+
+/// What one world gave for a group of runs.
+#[derive(Clone, Default)]
+pub struct Simulated {
+    pub metrics: Vec<Metric>,
+    pub columns: Vec<String>,
+    pub inputs: Vec<String>,
+    pub runs: Vec<Result<Run, String>>,
+}
+
+pub struct Request<'a> {
+    pub seeds: &'a [Seed],
+    pub claims: &'a [&'a Expr],
+    pub columns: &'a IndexSet<String>,
+    pub in_baseline: bool,
+    pub deterministic: bool,
+}
+
+/// A world whose every expression has been checked. Its tapes are written only if it runs.
+pub struct Compiled<'a> {
+    /// Its names, without runs.
+    pub outline: Simulated,
+    scope: Scope<'a>,
+    seeds: &'a [Seed],
+    system: System,
+    quantities: Quantities,
+    stored: Vec<Id>,
+    outputs: Vec<Output>,
+    integrator: Integrator,
+    stochastic: bool,
+    closed: Option<Loop>,
+}
+
+/// An input that only sets the initial state, say, is decided in vain.
+fn name_unused_inputs(scope: &mut Scope, system: &System, control: &Control, drive: &Drive) {
+    let resets = system.events.iter().flat_map(|event| &event.set).map(|&(_, value)| value);
+    let rates: Vec<Id> = system.derivatives(&mut scope.graph).into_iter().chain(resets).collect();
+    let read = scope.graph.variables(&rates);
+    // A stratum's input may well have nothing to act on, and a scenario may switch an effect off.
+    let is_named = |name: &str| {
+        let model = &scope.world.dynamics().model;
+        model.flows.values().chain(model.derivatives.values()).any(|rate| rate.names(name))
+    };
+    let inputs = || control.inputs.iter().zip(&drive.values);
+    for (input, _) in inputs().filter(|(input, _)| !is_named(family(&input.name))) {
+        if !inputs().any(|(other, var)| family(&other.name) == family(&input.name) && read.contains(var)) {
+            let problem =
+                input.node.key().error(format!("no flow, derivative or event reads the input `{}`", input.name));
+            scope.setting.warn(Code::InputUnused, problem.help("drive a parameter that the model's rates depend on"));
+        }
+    }
+}
+
+impl<'a> Compiled<'a> {
+    pub fn new(mut scope: Scope<'a>, control: Option<Control>, request: &Request<'a>) -> Built<Self> {
+        let horizon = scope.setting.horizon;
+        let always = |control: &Control| control.timing.start <= horizon.start && control.timing.until >= horizon.end;
+        let drive = control.as_ref().map(|own| Drive::new(&mut scope, &own.inputs, always(own))).transpose()?;
+
+        let system = System::compile(&mut scope);
+        let method = Method::of(&mut scope, horizon.end - horizon.start);
+        let metrics = metrics::compile(&mut scope, request.claims, request.in_baseline);
+        let quantities = Quantities::compile(&mut scope);
+        Halt::report_together([
+            system.as_ref().err(),
+            method.as_ref().err(),
+            metrics.as_ref().err(),
+            quantities.as_ref().err(),
+        ])?;
+        let (system, quantities, (metrics, outputs)) = (system?, quantities?, metrics?);
+        let method = if request.deterministic { method?.deterministic() } else { method? };
+        let (columns, stored) = quantities.stored(&scope, request.columns, request.in_baseline)?.into_iter().unzip();
+
+        let mut integrator = Integrator::new(&mut scope, &system, method, horizon.end, true)?;
+        let close = |(control, drive): (Control, Drive)| {
+            let sensor = Sensor::new(&mut scope, &mut integrator.builder, &control, request.seeds[0])?;
+            let breaches = Breaches::new(&mut scope, &mut integrator.builder, &control);
+            name_unused_inputs(&mut scope, &system, &control, &drive);
+            Ok::<_, Halt>(Loop { control, drive, sensor, breaches })
+        };
+        let closed = control.zip(drive).map(close).transpose()?;
+
+        let inputs = closed.iter().flat_map(|closed| &closed.control.inputs).map(|input| input.name.clone()).collect();
+        let outline = Simulated { metrics, columns, inputs, runs: Vec::new() };
+        let (seeds, stochastic) = (request.seeds, matches!(method, Method::Stochastic(_)));
+        Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, stochastic, closed })
+    }
+
+    pub fn run(self) -> Simulated {
+        let Compiled { mut outline, mut scope, seeds, system, quantities, mut integrator, stochastic, closed, .. } =
+            self;
+        let metrics = Metrics::new(&mut scope, &mut integrator.builder, outline.metrics.clone(), self.outputs);
+        let mut copies = Vec::new();
+        let output = |id: Id| match scope.graph.term(id) {
+            Term::Var(var) if var != scope.time => var,
+            _ => copies.push_mut((scope.graph.variable(), id)).0,
+        };
+        let outputs = self.stored.into_iter().map(output).collect();
+        let record = integrator.builder.routine(copies);
+
+        let stops = stops(&scope);
+        let width =
+            if stops.len() * metrics.replayed.len() * LANES > REPLAY_BUDGET { 1 } else { seeds.len().min(LANES) };
+        let march = March::new(integrator, &scope, width);
+        let mut plant = Plant { scope, system, quantities, march, metrics, record, outputs, stops, stochastic, closed };
+        for first in (0..seeds.len()).step_by(width) {
+            outline.runs.extend(plant.run(first..seeds.len().min(first + width), seeds));
+        }
+        outline
+    }
+}

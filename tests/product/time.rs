@@ -1,0 +1,149 @@
+//! Jumps in time, small states, and metrics between rows or without a value.
+
+use crate::support::*;
+
+fn total(rate: &str, end: f64, solver: &str) -> f64 {
+    let model = format!("model: {{states: {{x: 0}}, derivatives: {{x: '{rate}'}}}}");
+    sound(&format!("{model}\nhorizon: {{end: {end}, step: {end}}}\nsolver: {solver}\nmetrics: {{total: final(x)}}"))
+        .metric("total")
+}
+
+#[test]
+fn no_method_steps_over_a_jump_in_time() {
+    let areas = [
+        ("if(t > 30.4 and t < 30.6, 1000, 0)", 200.0),
+        ("if(t > 30 and t < 31, 1000, 0)", 1000.0),
+        ("1e6 * (abs(t - 30.5) < 1e-5)", 20.0),
+        ("if(mod(t - 3.4, 7) < 0.2, 100, 0)", 200.0),
+        ("if(mod(t, -7) > -0.5, 1, 0) * (t > 1)", 5.0),
+        ("floor(t / 7)", 315.0),
+        ("floor(sqrt(t))", 7.0 * 15.0 + 6.0 * 13.0 + 5.0 * 11.0 + 4.0 * 9.0 + 3.0 * 7.0 + 2.0 * 5.0 + 3.0 + 8.0 * 6.0),
+        ("sin(2 * pi * t / 7) > 0.999", 70.0 * 0.999f64.acos() / std::f64::consts::PI),
+        ("(t - 20.25)^2 < 0.01", 0.2),
+    ];
+    for solver in ["{}", "{method: rk4, step: 1}", "{method: euler, step: 1}"] {
+        for (rate, area) in areas.iter().filter(|(rate, _)| !(solver.contains("euler") && rate.contains("-7"))) {
+            assert_near(total(rate, 70.0, solver), *area, 1e-8);
+        }
+    }
+}
+
+#[test]
+fn an_adaptive_step_finds_pulses_without_jumps() {
+    assert_near(total("1 + 1000 * max(0, 1 - 10 * abs(t - 30.5))", 70.0, "{}"), 170.0, 1e-7);
+    assert_near(total("1 + 1000 * interp(t, 30.4, 0, 30.5, 1, 30.6, 0)", 70.0, "{}"), 170.0, 1e-7);
+    assert_near(
+        total("1 + 1000 * exp(-((t - 30.5) / 0.01)^2)", 70.0, "{}"),
+        70.0 + 10.0 * std::f64::consts::PI.sqrt(),
+        1e-5,
+    );
+}
+
+#[test]
+fn a_difference_equation_reads_the_time_at_each_step() {
+    for (rate, steps) in [
+        ("t <= 30", 31.0),
+        ("t > 30", 39.0),
+        ("t == 5 or t == 6", 2.0),
+        ("t > 30 and t <= 31", 1.0),
+        ("mod(t, 7) == 0", 10.0),
+    ] {
+        assert_eq!(total(rate, 70.0, "{method: euler, step: 1}"), steps, "{rate}");
+    }
+}
+
+#[test]
+fn each_run_has_its_own_jumps() {
+    let ran = sound(
+        "
+model: {states: {x: 0}, parameters: {from: 0, height: 0}, derivatives: {x: 'if(t > from and t < 1.1 * from, height, 0)'}}
+horizon: {end: 10}
+sweep: {from: [1.3, 2.2], height: [10, 30]}
+metrics: {total: final(x)}
+",
+    );
+    ran.column("runs", "total")
+        .into_iter()
+        .zip([1.3, 3.9, 2.2, 6.6])
+        .for_each(|(found, area)| assert_near(found, area, 1e-9));
+}
+
+#[test]
+fn a_condition_that_round_off_decides_is_named() {
+    run("{model: {states: {x: 0}, derivatives: {x: 'sin(t)^2 + cos(t)^2 < 1'}}, solver: {method: rk4, step: 1}, horizon: {end: 5}}")
+        .warns(&["jump-not-located"]);
+}
+
+#[test]
+fn mod_has_the_sign_of_its_divisor() {
+    let ran = sound(
+        "{model: sir, horizon: {end: 0}, metrics: {a: 'mod(-1, 7)', b: 'mod(1, -7)', c: 'mod(14, 7)', d: 'mod(7.5, 2)'}}",
+    );
+    assert_eq!(["a", "b", "c", "d"].map(|name| ran.metric(name)), [6.0, -6.0, 0.0, 1.5]);
+}
+
+#[test]
+fn an_epidemic_returns_on_time_from_any_depth() {
+    let spec = |days: f64| {
+        let parameters = format!("{{N: 1e12, beta: 1, gamma: 0.5, u: {{steps: [[0, 1], [{days}, 0]]}}}}");
+        format!(
+            "{{model: sir, parameters: {parameters}, horizon: {{end: {}, step: 14}}, metrics: {{last: final(I)}}}}",
+            2.0 * days
+        )
+    };
+    [140.0, 700.0].into_iter().for_each(|days| assert_near(sound(&spec(days)).metric("last"), 10.0, 1e-4));
+    Lab::with(&spec(140.0)).run(&["solver.atol=1e-9"]).warns(&["below-atol"]);
+    Lab::with(&spec(14.0)).run(&["solver.atol=1e-9"]).warns(&[]);
+
+    let tiny = sound(
+        "{model: sir, parameters: {I0: 1e-40, beta: 8/7}, horizon: {end: 70, step: 35}, metrics: {last: final(I)}}",
+    );
+    assert_near(tiny.metric("last"), 1e-40 * 70f64.exp(), 1e-5);
+}
+
+#[test]
+fn at_reads_its_own_time_between_rows() {
+    let ran = sound(
+        "
+model: sir
+horizon: {end: 70, step: 7}
+parameters: {day: 0}
+sweep: {day: [20, 21, 22.5]}
+metrics: {then: 'at(I, day)', share: 'at(I / final(R), day) * final(R)', rows: switches(t), top: peak(t * (t < 22))}
+",
+    );
+    for (run, day) in [20.0, 21.0, 22.5].into_iter().enumerate() {
+        ["then", "share"]
+            .iter()
+            .for_each(|name| assert_near(ran.column("runs", name)[run], sir(10.0, &[(day, 0.4)])[1], 1e-6));
+        assert_eq!(["rows", "top"].map(|name| ran.column("runs", name)[run]), [10.0, 21.0]);
+    }
+
+    let after = "{model: sir, horizon: {end: 70, step: 7}, metrics: {after: 'at(I, peak_time(I) + 7)'}}";
+    sound(after);
+    run(&after.replace("+ 7", "+ 3")).warns(&["between-rows"]);
+}
+
+#[test]
+fn a_time_that_never_came_is_later_than_any_other() {
+    let ran = sound(
+        "
+model: {states: {x: 0}, parameters: {speed: 1}, derivatives: {x: speed}}
+horizon: {end: 10}
+sweep: {speed: [2, 1, 0]}
+baselines: {still: {parameters: {speed: 0}}}
+metrics:
+  full: first_time(x > 5.5)
+  late: full > 4
+  early: full < 4
+  lead: full - 2 >= 3
+  came: full >= 0
+  days: duration(t < full)
+  sooner: full < still.full
+  unknown: if(at(x, full + 6) > 0, 1, 2)
+",
+    );
+    let all =
+        ["late", "early", "lead", "came", "days", "sooner", "unknown"].map(|name| ran.texts("runs", name).join(" "));
+    assert_eq!(all, ["0 1 1", "1 0 0", "0 1 1", "1 1 0", "3 6 10", "1 1 0", "1  "]);
+}
