@@ -14,6 +14,8 @@ pub const DEFINITION_DEPTH: usize = 600;
 /// Names and terms in a model, with its strata expanded.
 pub const MODEL_TERMS: usize = 1_000_000;
 pub const STRATA: usize = 100_000;
+/// Of the `jobs` setting.
+pub const THREADS: usize = 65_536;
 pub const SHARDS: usize = 1_000_000;
 pub const RUNS: usize = 10_000_000;
 /// Output rows of one run, and likewise its decisions.

@@ -42,6 +42,7 @@ codes! {
     DrawsInACircle = "draws-in-a-circle",
     SobolDependentDraws = "sobol-dependent-draws",
     SobolFailedRuns = "sobol-failed-runs",
+    ColumnsDifferByCase = "columns-differ-by-case",
 }
 
 impl Code {

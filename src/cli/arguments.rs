@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use super::settings::Layer;
 use crate::runner::Shard;
 
 const EXAMPLES: &str = "\
@@ -24,6 +25,41 @@ pub struct Arguments {
     /// Threads to use [default: all cores]
     #[arg(long, short, global = true, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
+    /// Apply this profile of epiloop.yaml
+    #[arg(long, global = true, value_name = "NAME")]
+    pub profile: Option<String>,
+    /// Ignore settings files and EPILOOP_* variables
+    #[arg(long, global = true, conflicts_with = "profile")]
+    pub no_settings: bool,
+}
+
+impl Arguments {
+    /// The settings that the command line gives.
+    pub fn flags(&self) -> Layer {
+        let (to, strict) = match &self.command {
+            Command::Run(Run { to, strict, .. })
+            | Command::Check(Check { to, strict, .. })
+            | Command::Submit(Submit { to, strict, .. })
+            | Command::Config { to, strict } => (Some(to), Some(strict)),
+            Command::Plan { strict, .. } | Command::Merge { strict, .. } => (None, Some(strict)),
+            _ => (None, None),
+        };
+        let submit = if let Command::Submit(submit) = &self.command { Some(submit) } else { None };
+        Layer {
+            results: to.and_then(|to| to.results.clone()).map(Into::into),
+            jobs: self.jobs.map(usize::from),
+            strict: strict.and_then(|flag| flag.strict.then_some(true)),
+            shards: submit.and_then(|own| own.shards).map(|shards| shards as usize),
+            max_tasks: submit.and_then(|own| own.max_tasks).map(usize::from),
+            // Those after `--` add to the setting.
+            sbatch: None,
+        }
+    }
+
+    pub fn reads_settings(&self) -> bool {
+        use Command::{Completions, Models, New, Schema};
+        !self.no_settings && !matches!(self.command, New { .. } | Models { .. } | Schema | Completions { .. })
+    }
 }
 
 #[derive(Subcommand)]
@@ -39,7 +75,7 @@ pub enum Command {
     Plan {
         spec: PathBuf,
         #[command(flatten)]
-        settings: Settings,
+        overrides: Overrides,
         /// Print the spec with every layer merged
         #[arg(long)]
         resolved: bool,
@@ -67,13 +103,29 @@ pub enum Command {
     #[command(after_help = "Example:\n  epiloop diff results/accepted/outbreak results/outbreak")]
     Diff { a: PathBuf, b: PathBuf },
     /// Run a spec's missing shards as a Slurm job array, and merge them
-    #[command(after_help = "Example:\n  epiloop submit sweep.yaml --shards 64 -- --cpus-per-task=8 --time=30")]
+    #[command(after_help = "Examples:
+  epiloop submit sweep.yaml --shards 64 -- --cpus-per-task=8 --time=30
+  epiloop submit sweep.yaml --profile cluster --wait")]
     Submit(Submit),
     /// Say what a result has and what is missing (exit 1 if anything is)
-    Status { result: PathBuf },
+    Status {
+        result: PathBuf,
+        #[command(flatten)]
+        only: Only,
+    },
     /// Join finished shards into one result
     Merge {
         result: PathBuf,
+        #[command(flatten)]
+        only: Only,
+        #[command(flatten)]
+        strict: Strict,
+    },
+    /// Print each setting, and where it comes from
+    #[command(after_help = "Example:\n  epiloop config --profile cluster")]
+    Config {
+        #[command(flatten)]
+        to: Destination,
         #[command(flatten)]
         strict: Strict,
     },
@@ -97,7 +149,7 @@ pub enum Command {
 }
 
 #[derive(Args)]
-pub struct Settings {
+pub struct Overrides {
     /// Override a parameter or a dotted key; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
@@ -111,10 +163,17 @@ pub struct Strict {
 }
 
 #[derive(Args)]
+pub struct Only {
+    /// Count only the work with this key, which `submit` prints
+    #[arg(long)]
+    pub key: Option<String>,
+}
+
+#[derive(Args)]
 pub struct Destination {
-    /// The folder that holds results
-    #[arg(long, value_name = "DIR", default_value = "results")]
-    pub results: PathBuf,
+    /// The folder that holds results [default: results]
+    #[arg(long, value_name = "DIR")]
+    pub results: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -123,7 +182,7 @@ pub struct Run {
     #[arg(value_name = "SPEC", required_unless_present = "frozen")]
     pub specs: Vec<PathBuf>,
     #[command(flatten)]
-    pub settings: Settings,
+    pub overrides: Overrides,
     #[command(flatten)]
     pub to: Destination,
     #[command(flatten)]
@@ -148,7 +207,7 @@ pub struct Check {
     #[arg(value_name = "SPEC", required = true)]
     pub specs: Vec<PathBuf>,
     #[command(flatten)]
-    pub settings: Settings,
+    pub overrides: Overrides,
     #[command(flatten)]
     pub to: Destination,
     #[command(flatten)]
@@ -164,11 +223,11 @@ pub struct Check {
 #[derive(Args)]
 pub struct Submit {
     pub spec: PathBuf,
-    /// How many shares to split the runs into
+    /// How many shares to split the runs into [default: the `shards` setting]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=crate::limits::SHARDS as i64))]
-    pub shards: u32,
+    pub shards: Option<u32>,
     #[command(flatten)]
-    pub settings: Settings,
+    pub overrides: Overrides,
     #[command(flatten)]
     pub to: Destination,
     #[command(flatten)]
@@ -182,7 +241,7 @@ pub struct Submit {
     /// Print the commands and scripts, and submit nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Passed on to sbatch
+    /// Passed on to sbatch, after those of the `sbatch` setting
     #[arg(last = true, value_name = "SBATCH_ARGS")]
     pub sbatch: Vec<String>,
 }

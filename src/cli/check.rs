@@ -1,46 +1,69 @@
 //! `check` and `diff`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::arguments::Check;
-use super::print::Passed;
-use super::print::{self, BAD, GOOD, say};
+use super::junit::{Case, Finding, Report};
+use super::print::{self, BAD, GOOD, Passed, say};
 use super::progress::Bar;
+use super::settings::Settings;
 use super::specs;
 use crate::error::{IoContext, Result};
-use crate::format::{escaped, printable};
+use crate::format::printable;
 use crate::plan::Plan;
 use crate::report::sheet::Digest;
 use crate::runner::{self, Options};
-use crate::spec::ACCEPTED;
+use crate::spec::{ACCEPTED, relative_to};
 use crate::store::{self, Folder, Results};
 
-struct Outcome {
-    name: String,
-    seconds: f64,
-    /// What was done, or else what is wrong.
-    finding: Result<String, Vec<String>>,
-}
+pub fn check(arguments: &Check, settings: &Settings, report: &mut Report) -> Result<Passed> {
+    let plans = specs::load_all(&arguments.specs, &arguments.overrides.set)?;
+    let shelf = settings.results().join(ACCEPTED);
+    let accepted = |plan: &Plan| Folder(shelf.join(plan.name()));
+    for folder in plans.iter().map(accepted) {
+        if arguments.accept { folder.sound_manifest() } else { folder.manifest() }?;
+    }
+    let orphans = orphans(&shelf, &arguments.specs, &plans);
 
-pub fn check(arguments: &Check) -> Result<Passed> {
-    let plans = specs::load_all(&arguments.specs, &arguments.settings.set)?;
-    let accepted = |plan: &Plan| Folder(arguments.to.results.join(ACCEPTED).join(plan.name()));
-    plans.iter().try_for_each(|plan| accepted(plan).manifest().map(drop))?;
-    let mut outcomes = Vec::new();
+    let mut record = |name: &str, started: Instant, finding: Finding| {
+        announce(name, &finding);
+        report.cases.push(Case { name: name.to_owned(), seconds: started.elapsed().as_secs_f64(), finding });
+    };
     for plan in plans {
         let started = Instant::now();
-        let finding = check_one(&plan, &accepted(&plan), arguments)?;
-        announce(plan.name(), &finding);
-        outcomes.push(Outcome { name: plan.name().to_owned(), seconds: started.elapsed().as_secs_f64(), finding });
+        record(plan.name(), started, check_one(&plan, &accepted(&plan), arguments.accept, settings.strict())?);
     }
-    if let Some(path) = &arguments.junit {
-        store::write_bytes(path, junit(&outcomes).as_bytes())?;
+    for name in orphans {
+        let problem = format!("no spec was checked against {}", shelf.join(&name).display());
+        let help = "help: restore its spec, or remove that folder";
+        match settings.strict() {
+            true => record(&name, Instant::now(), Err(vec![problem, help.to_owned()])),
+            false => print::complain(format_args!("warning: accepted-without-spec: {problem}\n  {help}")),
+        }
     }
-    Ok(outcomes.iter().all(|outcome| outcome.finding.is_ok()))
+    Ok(report.cases.iter().all(|case| case.finding.is_ok()))
 }
 
-fn announce(name: &str, finding: &Result<String, Vec<String>>) {
+/// When whole folders are checked: the accepted results that have no spec there, and none that is known elsewhere.
+fn orphans(shelf: &Path, paths: &[PathBuf], plans: &[Plan]) -> Vec<String> {
+    let real = |path: &Path| Path::new(".").join(path).canonicalize().ok();
+    let checked: Vec<PathBuf> = plans.iter().filter_map(|plan| real(&plan.spec().path)).collect();
+    let is_orphan = |name: &String| {
+        let Ok(Some(manifest)) = Folder(shelf.join(name)).manifest() else { return false };
+        let spec = manifest.spec_file.and_then(|file| real(&shelf.join(file)));
+        plans.iter().all(|plan| !plan.name().eq_ignore_ascii_case(name))
+            && spec.is_none_or(|spec| checked.contains(&spec))
+    };
+    let entries =
+        std::fs::read_dir(shelf).into_iter().flatten().flatten().filter(|_| paths.iter().any(|path| path.is_dir()));
+    let mut names: Vec<String> =
+        entries.filter_map(|entry| entry.file_name().into_string().ok()).filter(is_orphan).collect();
+    names.sort();
+    names
+}
+
+fn announce(name: &str, finding: &Finding) {
     match finding {
         Ok(done) => say(format_args!("{GOOD}ok{GOOD:#}      {}: {done}", printable(name))),
         Err(lines) => {
@@ -60,8 +83,7 @@ fn own_failures(results: &Results) -> Result<Vec<String>> {
     Ok(runs.chain(claims).collect())
 }
 
-fn check_one(plan: &Plan, accepted: &Folder, arguments: &Check) -> Result<Result<String, Vec<String>>> {
-    let accept = arguments.accept;
+fn check_one(plan: &Plan, accepted: &Folder, accept: bool, strict: bool) -> Result<Finding> {
     let shown = accepted.0.display();
     if !accept && accepted.manifest()?.is_none() {
         return Ok(Err(vec![format!("nothing is stored in {shown}; look at the results, then use --accept")]));
@@ -71,13 +93,14 @@ fn check_one(plan: &Plan, accepted: &Folder, arguments: &Check) -> Result<Result
     runner::run(plan, &Folder(scratch.path().to_owned()), options, &Bar::new(plan.name()))?;
     let fresh = Results::open(scratch.path())?;
     let mut problems = own_failures(&fresh)?;
-    if !print::warnings(&fresh.manifest, &fresh.manifest.tally, arguments.strict.strict) {
+    if !print::warnings(&fresh.manifest, &fresh.manifest.tally, strict) {
         problems.extend(
             fresh.manifest.unallowed(&fresh.manifest.tally).map(|own| format!("{}: {}", own.code, own.message)),
         );
     }
     if accept && problems.is_empty() {
-        store::accept(&fresh, accepted)?;
+        let spec_file = relative_to(&plan.spec().path, store::make_room(&accepted.0)?);
+        store::accept(&fresh, accepted, spec_file.display().to_string())?;
         return Ok(Ok(format!("accepted into {shown}")));
     }
     if accept {
@@ -88,33 +111,13 @@ fn check_one(plan: &Plan, accepted: &Folder, arguments: &Check) -> Result<Result
     if !comparison.agrees() {
         problems.splice(0..0, comparison.lines());
     }
-    Ok(if problems.is_empty() { Ok(format!("{} values agree", comparison.compared)) } else { Err(problems) })
-}
-
-fn junit(outcomes: &[Outcome]) -> String {
-    let case = |Outcome { name, seconds, finding }: &Outcome| {
-        let failure = finding.as_ref().err().map_or(String::new(), |lines| {
-            format!("<failure message=\"{}\">{}</failure>", escaped(&lines[0]), escaped(&lines.join("\n")))
-        });
-        format!(
-            "    <testcase classname=\"epiloop\" name=\"{}\" time=\"{seconds:.3}\">{failure}</testcase>\n",
-            escaped(name)
-        )
-    };
-    format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n  \
-         <testsuite name=\"epiloop check\" tests=\"{}\" failures=\"{}\" errors=\"0\">\n{}  </testsuite>\n</testsuites>\n",
-        outcomes.len(),
-        outcomes.iter().filter(|outcome| outcome.finding.is_err()).count(),
-        outcomes.iter().map(case).collect::<String>(),
-    )
+    Ok(if problems.is_empty() { Ok(comparison.extent()) } else { Err(problems) })
 }
 
 pub fn diff(a: &Path, b: &Path) -> Result<Passed> {
     let names = [a, b].map(|path| path.display().to_string());
     let comparison = store::compare(&Results::open(a)?, &Results::open(b)?, [&names[0], &names[1]])?;
-    let finding =
-        if comparison.agrees() { Ok(format!("{} values agree", comparison.compared)) } else { Err(comparison.lines()) };
+    let finding = if comparison.agrees() { Ok(comparison.extent()) } else { Err(comparison.lines()) };
     announce(&names.join(" and "), &finding);
     Ok(finding.is_ok())
 }

@@ -7,7 +7,7 @@ use include_dir::{Dir, include_dir};
 use super::print::say;
 use crate::error::{Diagnostic, Result};
 use crate::plan::Plan;
-use crate::runner::slurm::quoted;
+use crate::runner::slurm::shell_word;
 use crate::spec::{ACCEPTED, Contents, Files, Spec, is_plain_file_name, tidy};
 use crate::store::write_bytes;
 
@@ -62,7 +62,6 @@ pub fn new(name: Option<&str>, from: Option<&str>) -> Result<()> {
         write_bytes(path, bytes)?;
         say(format_args!("Wrote {}", path.display()));
     }
-    let is_word = spec.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
-    say(format_args!("Next: epiloop run {}", if is_word { spec } else { quoted(&spec) }));
+    say(format_args!("Next: epiloop run {}", shell_word(&spec)));
     Ok(())
 }

@@ -6,6 +6,7 @@ use super::arguments::Run;
 use super::print::Passed;
 use super::print::{self, BAD, BOLD, GOOD, NOTABLE, say};
 use super::progress::Bar;
+use super::settings::Settings;
 use super::specs;
 use crate::error::{Error, Result};
 use crate::format;
@@ -17,26 +18,27 @@ use crate::store::{Folder, REPORT, Results};
 
 const MOST_ROWS: usize = 40;
 
-pub fn run(arguments: &Run) -> Result<Passed> {
+pub fn run(arguments: &Run, settings: &Settings) -> Result<Passed> {
     let options =
         Options { shard: arguments.shard, force: arguments.force, fail_fast: arguments.fail_fast, tables_only: false };
     if let Some(staging) = &arguments.frozen {
-        return run_one(
-            &frozen::thaw(staging)?,
-            &Folder(staging.ancestors().nth(2).unwrap_or(staging).to_owned()),
-            options,
-            false,
-        );
+        return match frozen::thaw(staging) {
+            Err(_) if frozen::is_published(staging) => {
+                say("The result has been finished meanwhile.");
+                Ok(true)
+            }
+            plan => run_one(&plan?, &frozen::home(staging), options, false),
+        };
     }
-    let plans = specs::load_all(&arguments.specs, &arguments.settings.set)?;
-    let folder = |plan: &Plan| Folder(arguments.to.results.join(plan.name()));
-    plans.iter().try_for_each(|plan| runner::check_destination(plan, &folder(plan)))?;
+    let plans = specs::load_all(&arguments.specs, &arguments.overrides.set)?;
+    let folder = |plan: &Plan| Folder(settings.results().join(plan.name()));
+    plans.iter().try_for_each(|plan| runner::check_destination(plan, &folder(plan), options.force))?;
     let (count, mut failed) = (plans.len(), Vec::new());
     for (index, plan) in plans.into_iter().enumerate() {
         if index > 0 {
             say("");
         }
-        let passed = match run_one(&plan, &folder(&plan), options, arguments.strict.strict) {
+        let passed = match run_one(&plan, &folder(&plan), options, settings.strict()) {
             Err(error @ Error::Incomplete(_)) => {
                 print::complain(&error);
                 false
@@ -54,10 +56,10 @@ pub fn run(arguments: &Run) -> Result<Passed> {
     Ok(failed.is_empty())
 }
 
-fn run_one(plan: &Plan, folder: &Folder, options: Options, strict: bool) -> Result<Passed> {
+pub fn run_one(plan: &Plan, folder: &Folder, options: Options, strict: bool) -> Result<Passed> {
     let ran = runner::run(plan, folder, options, &Bar::new(plan.name()))?;
     match ran {
-        Ran::Whole(results) => summarise(&results, strict),
+        Ran::Whole(held) => summarise(&held.results, strict),
         Ran::Shard(runs, own) => {
             let mut all = plan.manifest.tally.clone();
             all.add(own.clone());

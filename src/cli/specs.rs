@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::settings::is_settings_file;
 use crate::error::{Checked, Diagnostic, Diagnostics, Result};
 use crate::plan::Plan;
 use crate::spec::{Files, Spec};
@@ -16,7 +17,7 @@ fn specs_at(path: &Path) -> Checked<Vec<PathBuf>> {
     let is_spec = |path: &PathBuf| {
         let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
         let is_yaml = |suffix: &std::ffi::OsStr| ["yaml", "yml"].iter().any(|yaml| suffix.eq_ignore_ascii_case(yaml));
-        path.extension().is_some_and(is_yaml) && !path.is_dir() && !is_hidden
+        path.extension().is_some_and(is_yaml) && !path.is_dir() && !is_hidden && !is_settings_file(path)
     };
     let mut specs: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).filter(is_spec).collect();
     specs.sort();

@@ -297,6 +297,21 @@ impl Parser {
             let help = "write dates as YYYY-MM-DD, or put spaces around the operators if this is arithmetic";
             return self.fail("this looks like a date in another spelling", help);
         }
+        let has_prefix = |letter: char| {
+            self.text[start..].starts_with(&['0', letter])
+                && self.ahead(2).is_some_and(|c| c.is_ascii_digit() || (letter == 'x' && c.is_ascii_hexdigit()))
+        };
+        if let Some((_, radix)) = [('x', 16), ('o', 8), ('b', 2)].into_iter().find(|&(letter, _)| has_prefix(letter)) {
+            self.at += 2;
+            let digits = self.take_while(continues_name).replace('_', "");
+            return u64::from_str_radix(&digits, radix).map(|whole| Ast::Number(whole as f64)).map_err(|_| {
+                SyntaxError {
+                    at: start,
+                    message: format!("`{digits}` is not a whole number in base {radix}"),
+                    help: "write it in decimal",
+                }
+            });
+        }
         let mut text = self.take_while(|c| c.is_ascii_digit() || c == '.' || c == '_');
         let digits_from = if matches!(self.ahead(1), Some('+' | '-')) { 2 } else { 1 };
         if matches!(self.ahead(0), Some('e' | 'E')) && self.ahead(digits_from).is_some_and(|c| c.is_ascii_digit()) {

@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 
 use super::layout::{self, Layout, Outline};
 use super::workload::Workload;
-use super::{claims, notices, plots};
+use super::{claims, columns, notices, plots};
 use crate::error::Diagnostics;
 use crate::spec::Spec;
 use crate::store::{FORMAT_VERSION, Hashes, Manifest, Presentation, Shape, Tally};
@@ -28,11 +28,11 @@ impl Plan {
         problems.clone().or(())?;
 
         let layout = Layout::new(&mut work, &outlines)?;
-        layout.check_columns(&work, &outlines, &mut problems);
+        columns::refuse_repeats(&layout.shape, &work, &outlines, &mut problems);
         let presentation = presentation(&work, &layout.shape, &outlines, &mut problems);
         problems.or(())?;
 
-        let warnings = notices::notices(&work.spec, &notices::planned(&work, &outlines));
+        let warnings = notices::notices(&work.spec, &notices::planned(&work, &layout, &outlines));
         let manifest = Manifest {
             format_version: FORMAT_VERSION,
             program_version: env!("CARGO_PKG_VERSION").to_owned(),

@@ -16,23 +16,6 @@ use crate::store::Shape;
 
 /// Trajectory values in one part: with the number of threads, this bounds the memory.
 const PART_VALUES: usize = 2_000_000;
-const DECISION_COLUMNS: [&str; 3] = ["objective", "violation", "nodes"];
-const SUMMARY_COLUMNS: [&str; 14] = [
-    "metric",
-    "count",
-    "mean",
-    "sd",
-    "min",
-    "q05",
-    "q25",
-    "median",
-    "q75",
-    "q95",
-    "max",
-    "parameter",
-    "first_order",
-    "total",
-];
 
 /// A point with what compiling it showed.
 pub struct Outline {
@@ -48,7 +31,7 @@ pub fn outlines(work: &Workload, problems: &mut Diagnostics) -> Vec<Outline> {
         let (world, run) = (work.spec.world(point.scenario, &point.indices)?, [work.grid.first_run(&point)]);
         let outcome = match work.group(&world, &run).outline() {
             // A dwell or a time that comes from a baseline is not known until the baseline has run.
-            Err(Halt::NeedsBaseline(_)) => work.simulate(&world, &run),
+            Err(Halt::NeedsBaseline(_)) => work.simulate(&world, &run, &drop),
             outcome => outcome,
         };
         Ok::<_, Halt>(Outline { point, world, outcome: outcome? })
@@ -101,26 +84,6 @@ impl Layout {
             day_zero: day_zeros(work, outlines),
         };
         Ok(Layout { shape, baseline_columns, dated: outcomes().any(|outcome| outcome.horizon.day_zero.is_some()) })
-    }
-
-    /// Refuses names that two columns of one table would share.
-    pub fn check_columns(&self, work: &Workload, outlines: &[Outline], problems: &mut Diagnostics) {
-        for (_, swept) in work.spec.swept() {
-            if self.shape.metrics.contains(&swept.key)
-                || (self.shape.samples.is_some() && SUMMARY_COLUMNS.contains(&swept.key.as_str()))
-            {
-                let problem = swept.origin.error(format!("the result already has a column `{}`", swept.key));
-                problems.push(problem.help("rename the metric, or write the key in full, as `parameters.NAME`"));
-            }
-        }
-
-        let inputs = outlines.iter().filter_map(|outline| outline.world.controller()).flat_map(|own| own.inputs.iter());
-        for (name, input) in inputs.filter(|(name, _)| self.shape.inputs.contains(name)) {
-            if DECISION_COLUMNS.contains(&name.as_str()) {
-                let problem = input.key().error(format!("the table of decisions already has a column `{name}`"));
-                problems.push(problem.help("rename the input"));
-            }
-        }
     }
 }
 

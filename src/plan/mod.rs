@@ -2,6 +2,7 @@
 
 mod checked;
 mod claims;
+mod columns;
 mod grid;
 mod layout;
 mod notices;

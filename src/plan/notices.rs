@@ -2,7 +2,8 @@
 
 use indexmap::IndexSet;
 
-use super::layout::Outline;
+use super::columns;
+use super::layout::{Layout, Outline};
 use super::workload::Workload;
 use crate::error::{Checked, Origin};
 use crate::format;
@@ -24,13 +25,14 @@ pub fn notices(spec: &Spec, warnings: &Warnings) -> Vec<Notice> {
 }
 
 /// All that needs no run.
-pub fn planned(work: &Workload, outlines: &[Outline]) -> Warnings {
+pub fn planned(work: &Workload, layout: &Layout, outlines: &[Outline]) -> Warnings {
     let mut warnings = Warnings::default();
     for Outline { point, world, outcome } in outlines {
         warnings.extend(&work.spec.replaced_values(point.scenario, &point.indices, world));
         warnings.extend(&outcome.notes.warnings);
     }
     name_idle_events(outlines, &mut warnings);
+    columns::name_lookalikes(work, layout, outlines, &mut warnings);
     warnings
 }
 

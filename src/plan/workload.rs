@@ -112,7 +112,7 @@ impl Workload {
         runs.chunk_by(|&a, &b| has_several_points && point(a) == point(b)).map(<[usize]>::to_vec).collect()
     }
 
-    pub fn simulate(&self, world: &World, runs: &[usize]) -> Built<Outcome> {
-        self.group(world, runs).simulate(&self.fits)
+    pub fn simulate(&self, world: &World, runs: &[usize], on_share: &dyn Fn(f64)) -> Built<Outcome> {
+        self.group(world, runs).simulate(&self.fits, on_share)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Diagnostic, IoContext, Result};
 use crate::plan::Plan;
 use crate::spec::{Contents, Files, Spec};
-use crate::store::{Staging, read_json, write_bytes, write_json};
+use crate::store::{Folder, Staging, read_json, write_bytes, write_json};
 
 #[derive(Serialize, Deserialize)]
 struct Frozen {
@@ -30,11 +30,21 @@ pub fn freeze(plan: &Plan, staging: &Staging) -> Result<()> {
     write_json(&staging.note("frozen.json"), &Frozen { key, spec, settings, files: contents.into_keys().collect() })
 }
 
+/// The result folder that a staging folder is in.
+pub fn home(staging: &Path) -> Folder {
+    Folder(staging.ancestors().nth(2).unwrap_or(staging).to_owned())
+}
+
+/// Whether a run of the same spec has finished the work of a job that was still queued.
+pub fn is_published(staging: &Path) -> bool {
+    staging.file_name().and_then(|key| key.to_str()).is_some_and(|key| home(staging).holds(key))
+}
+
 pub fn thaw(folder: &Path) -> Result<Plan> {
     let staging = Staging(folder.to_owned());
     let gone = || {
         Diagnostic::new(format!("{} holds no submitted spec", folder.display()))
-            .help("the result has been merged or replaced; submit again if needed")
+            .help("the result has been replaced; submit again if needed")
     };
     let frozen: Frozen = read_json(&staging.note("frozen.json")).ok_or_else(gone)?;
     let read = |(index, path): (usize, PathBuf)| {

@@ -8,6 +8,7 @@ mod publish;
 mod run;
 pub mod shards;
 pub mod slurm;
+mod writers;
 
 pub use experiment::Experiment;
 pub use progress::Progress;

@@ -1,9 +1,11 @@
 //! Computes one part of a result: some consecutive runs, and their rows in each table.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use indexmap::{IndexMap, IndexSet};
 
+use super::progress::Progress;
 use crate::format;
 use crate::plan::{Plan, notices};
 use crate::simulate::{Outcome, Run, Simulated};
@@ -14,6 +16,8 @@ use crate::warning::{Code, Warnings};
 
 /// Fitted curves are stored for this many sweep points, and for the first of each later scenario.
 const CURVE_POINTS: usize = 256;
+/// Progress within a batch is passed on in steps of this size.
+const REPORTED_SHARE: f64 = 0.01;
 
 pub struct Part {
     pub tables: Vec<(&'static str, Table)>,
@@ -60,14 +64,14 @@ impl<'a> Entry<'a> {
 }
 
 impl Plan {
-    pub(super) fn compute(&self, part: usize, on_runs: &(dyn Fn(usize) + Sync)) -> Part {
+    pub(super) fn compute(&self, part: usize, progress: &dyn Progress) -> Part {
         let runs = self.manifest.shape.runs_in(part);
         let (mut variants, mut batches) = (IndexMap::<usize, Vec<usize>>::new(), Vec::new());
         runs.clone().for_each(|run| variants.entry(self.work.grid.variant(run)).or_default().push(run));
         for runs in variants.values() {
             let point = self.work.grid.point(runs[0]);
             match self.spec().world(point.scenario, &point.indices) {
-                Ok(world) => self.simulate(&world, self.work.batches(&world, runs), &mut batches, on_runs),
+                Ok(world) => self.simulate(&world, self.work.batches(&world, runs), &mut batches, progress),
                 Err(problems) => {
                     batches.push(Batch { runs: runs.clone(), claims: Vec::new(), outcome: Err(problems.brief()) })
                 }
@@ -102,18 +106,23 @@ impl Plan {
         Part { tables: tables.into_iter().chain([("runs", runs)]).collect(), tally, failure }
     }
 
-    fn simulate(
-        &self,
-        world: &World,
-        groups: Vec<Vec<usize>>,
-        done: &mut Vec<Batch>,
-        on_runs: &(dyn Fn(usize) + Sync),
-    ) {
+    fn simulate(&self, world: &World, groups: Vec<Vec<usize>>, done: &mut Vec<Batch>, progress: &dyn Progress) {
         for runs in groups {
-            match self.work.simulate(world, &runs) {
-                Err(_) if runs.len() > 1 => self.simulate(world, self.work.split(&runs), done, on_runs),
+            let reported = Cell::new(0.0);
+            let report =
+                |share: f64| progress.advance(reported.replace(share) * runs.len() as f64, share * runs.len() as f64);
+            let on_share = |share: f64| {
+                if share >= reported.get() + REPORTED_SHARE {
+                    report(share);
+                }
+            };
+            match self.work.simulate(world, &runs, &on_share) {
+                Err(_) if runs.len() > 1 => {
+                    report(0.0);
+                    self.simulate(world, self.work.split(&runs), done, progress);
+                }
                 outcome => {
-                    on_runs(runs.len());
+                    report(1.0);
                     let claims = self.work.claims_of(runs[0]).map(|(index, _)| index).collect();
                     done.push(Batch { runs, claims, outcome: outcome.map_err(|halt| halt.to_string()) });
                 }

@@ -4,12 +4,14 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::progress::Progress;
-use super::publish::{publish, store_tables};
+use super::progress::{Progress, WAITING};
+use super::publish::{Held, drop_failed_attempts, publish, store_tables};
 use super::shards::{self, Shard};
+use super::slurm::queue;
+use super::writers::write_behind;
 use crate::error::{Error, Result};
 use crate::plan::Plan;
-use crate::store::{Folder, REPORT, Results, SINGLE_TABLES, Tally};
+use crate::store::{Folder, REPORT, Results, Tally};
 use crate::{format, report};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,7 +24,7 @@ pub struct Options {
 }
 
 pub enum Ran {
-    Whole(Box<Results>),
+    Whole(Box<Held>),
     /// The shard's runs, and what happened in them.
     Shard(usize, Tally),
 }
@@ -33,29 +35,40 @@ pub fn with_threads<T: Send>(jobs: Option<usize>, work: impl FnOnce() -> T + Sen
     Ok(pool.map_err(|cause| Error::Incomplete(format!("cannot start threads: {cause}")))?.install(work))
 }
 
-/// Refuses a folder where the result would replace files that are not epiloop's.
-pub fn check_destination(plan: &Plan, folder: &Folder) -> Result<()> {
-    let tables = SINGLE_TABLES[..4].iter().map(|table| format!("{table}.parquet"));
-    folder.refuse_to_overwrite(plan.manifest.owned_files().chain(tables))
+/// Refuses a folder where the result would replace files that are not epiloop's or, unless forced, a damaged result.
+pub fn check_destination(plan: &Plan, folder: &Folder, force: bool) -> Result<()> {
+    if !force {
+        folder.manifest()?;
+    }
+    folder.refuse_to_overwrite(&plan.manifest)
 }
 
 /// The stored result if it has this plan's numbers, or else why not.
 pub fn stored(plan: &Plan, folder: &Folder) -> Result<Result<Results, Vec<String>>> {
-    let Some(manifest) = folder.manifest()? else { return Ok(Err(Vec::new())) };
-    let lost =
-        manifest.files.iter().find(|file| !std::fs::metadata(folder.0.join(file)).is_ok_and(|file| file.len() > 0));
-    Ok(match lost {
-        _ if manifest.kept_runs.is_some() => Err(vec!["the stored result is a thinned one".to_owned()]),
-        _ if manifest.hashes.key != plan.manifest.hashes.key => Err(plan.manifest.changes_since(&manifest)),
-        Some(file) => Err(vec![format!("{file} is missing")]),
-        None => Ok(Results { folder: folder.clone(), manifest }),
-    })
+    let Some(manifest) = folder.sound_manifest()? else { return Ok(Err(Vec::new())) };
+    if manifest.kept_runs.is_some() {
+        return Ok(Err(vec!["the stored result is a thinned one".to_owned()]));
+    }
+    if manifest.hashes.key != plan.manifest.hashes.key {
+        return Ok(Err(plan.manifest.changes_since(&manifest)));
+    }
+    let results = Results { folder: folder.clone(), manifest };
+    Ok(results.lost_file().map(|file| vec![format!("{file} is missing or damaged")]).map_or(Ok(results), Err))
+}
+
+/// Gives a result that has this plan's numbers its words and plots too. Needs the exclusive lock.
+pub(super) fn restate(plan: &Plan, results: &mut Results) -> Result<()> {
+    results.restate(plan.restated(&results.manifest))?;
+    if results.path().join(REPORT).exists() { Ok(()) } else { report::draw(results) }
 }
 
 pub fn run(plan: &Plan, folder: &Folder, options: Options, progress: &dyn Progress) -> Result<Ran> {
-    check_destination(plan, folder)?;
-    let _lock = folder
-        .lock(options.shard.is_some(), || progress.note("waiting for another epiloop to finish with this folder"))?;
+    check_destination(plan, folder, options.force)?;
+    let lock = folder.lock(options.shard.is_some(), || progress.note(WAITING))?;
+    let whole = |results: Results| Ran::Whole(Box::new(Held { results, _lock: Some(lock) }));
+    if options.shard.is_none() {
+        queue::rivals(folder, &plan.manifest.hashes.key).iter().for_each(|note| progress.note(note));
+    }
     match stored(plan, folder)? {
         _ if options.force => {}
         Ok(mut results) => {
@@ -63,11 +76,9 @@ pub fn run(plan: &Plan, folder: &Folder, options: Options, progress: &dyn Progre
             if options.shard.is_some() {
                 return Ok(Ran::Shard(0, Tally::default()));
             }
-            results.restate(plan.restated(&results.manifest))?;
-            if !options.tables_only && !folder.0.join(REPORT).exists() {
-                report::draw(&results)?;
-            }
-            return Ok(Ran::Whole(Box::new(results)));
+            restate(plan, &mut results)?;
+            drop_failed_attempts(folder)?;
+            return Ok(whole(results));
         }
         Err(reasons) if !reasons.is_empty() => {
             progress.note(&format!("running again because {}", format::list(reasons)))
@@ -92,15 +103,17 @@ pub fn run(plan: &Plan, folder: &Folder, options: Options, progress: &dyn Progre
     }
     progress.begin(runs(&missing));
     // A bridge hands out parts one by one, so a thread with a slow part holds no others back.
-    missing.into_iter().par_bridge().try_for_each(|index| {
-        let started = Instant::now();
-        let part = plan.compute(index, &|runs| progress.advance(runs));
-        match part.failure.filter(|_| options.fail_fast) {
-            Some(failure) => Err(Error::Incomplete(format!(
-                "{failure}\n  help: stopped by --fail-fast; any earlier result is unchanged"
-            ))),
-            None => staging.write_part(index, part.tables, part.tally, started.elapsed().as_secs_f64()),
-        }
+    write_behind(|hand_in| {
+        missing.into_iter().par_bridge().try_for_each(|index| {
+            let started = Instant::now();
+            let part = plan.compute(index, progress);
+            match part.failure.filter(|_| options.fail_fast) {
+                Some(failure) => Err(Error::Incomplete(format!(
+                    "{failure}\n  help: stopped by --fail-fast; any earlier result is unchanged"
+                ))),
+                None => hand_in(staging.pack(index, part.tables, part.tally, started.elapsed().as_secs_f64())?),
+            }
+        })
     })?;
     if options.shard.is_some() {
         let mut tally = Tally::default();
@@ -112,5 +125,5 @@ pub fn run(plan: &Plan, folder: &Folder, options: Options, progress: &dyn Progre
     } else {
         publish(folder, plan.manifest.clone())
     };
-    Ok(Ran::Whole(Box::new(results?)))
+    Ok(whole(results?))
 }

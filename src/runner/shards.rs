@@ -1,7 +1,8 @@
 //! Splitting a result's parts among shards, and joining them again.
 
 use super::progress::Progress;
-use super::publish::publish;
+use super::publish::{Held, publish};
+use super::slurm::queue::LOGS;
 use crate::error::{Diagnostic, Error, Result};
 use crate::format;
 use crate::random::Seed;
@@ -52,17 +53,17 @@ pub struct Unfinished {
 impl Unfinished {
     /// The latest first.
     pub fn all(folder: &Folder) -> Result<Vec<Self>> {
-        let mut all = Vec::new();
-        for staging in folder.stagings() {
-            let Some(plan) = staging.plan()? else { continue };
-            all.push(Unfinished {
-                missing_parts: staging.missing_parts(&plan),
-                shards: read_json(&staging.note("shards.json")),
-                staging,
-                plan,
-            });
-        }
-        Ok(all)
+        let read = |staging: Staging| Ok(staging.plan()?.map(|plan| Unfinished::of(staging, plan)));
+        folder.stagings().into_iter().map(read).filter_map(Result::transpose).collect()
+    }
+
+    pub fn of(staging: Staging, plan: Manifest) -> Self {
+        let (missing_parts, shards) = (staging.missing_parts(&plan), read_json(&staging.note("shards.json")));
+        Unfinished { staging, plan, missing_parts, shards }
+    }
+
+    pub fn missing_runs(&self) -> usize {
+        self.missing_parts.iter().map(|&part| self.plan.shape.runs_in(part).len()).sum()
     }
 
     pub fn missing_shards(&self, count: usize) -> Vec<usize> {
@@ -77,7 +78,7 @@ impl Unfinished {
 
     pub fn describe(&self) -> String {
         let shape = &self.plan.shape;
-        let done = shape.runs - self.missing_parts.iter().map(|&part| shape.runs_in(part).len()).sum::<usize>();
+        let done = shape.runs - self.missing_runs();
         let progress = format!("{done} of {} done", format::count(shape.runs, "run"));
         match self.shards.filter(|_| done < shape.runs) {
             Some(count) => format!("{progress}; missing shards of {count}: {}", ranges(&self.missing_shards(count))),
@@ -93,16 +94,37 @@ pub fn ranges(numbers: &[usize]) -> String {
     numbers.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
 }
 
-/// Joins finished shards into the result. With nothing to join, returns the result that is there.
-pub fn merge(folder: &Folder, progress: &dyn Progress) -> Result<Results> {
-    if folder.stagings().is_empty() && !folder.is_publishing() {
-        return Results::open(&folder.0);
-    }
-    let _lock = folder.lock(false, || progress.note("waiting for running shards"))?;
-    match &Unfinished::all(folder)?[..] {
-        [] => Results::open(&folder.0),
-        [latest, ..] if latest.missing_parts.is_empty() => publish(folder, latest.plan.clone()),
-        [latest, other, ..] if other.shards.is_some() && other.missing_parts.len() < other.plan.shape.parts() => {
+/// Why a folder has nothing with this key.
+pub fn replaced(folder: &Folder, key: &str) -> Error {
+    let other = folder.manifest().ok().flatten();
+    let holds = other.map_or("no result".to_owned(), |own| {
+        format!("another result, \"{}\" with the key {}", own.title(), own.hashes.key)
+    });
+    Error::Incomplete(format!(
+        "the work with the key {key} is gone from {}, which holds {holds}\n  \
+         help: give each spec its own `name:` or --results, and submit again",
+        folder.0.display()
+    ))
+}
+
+/// Joins finished shards into the result: those with `key`, or else the latest. With nothing to join, returns the
+/// result that is there, but never one with another key.
+pub fn merge(folder: &Folder, key: Option<&str>, progress: &dyn Progress) -> Result<Held> {
+    let has_work = !folder.stagings().is_empty() || folder.is_publishing();
+    let lock = folder.0.is_dir().then(|| folder.lock(!has_work, || progress.note("waiting for running shards")));
+    let _lock = if has_work { lock.transpose()? } else { lock.and_then(Result::ok) };
+    let unfinished = if has_work { Unfinished::all(folder)? } else { Vec::new() };
+    Ok(Held { results: join(folder, unfinished, key)?, _lock })
+}
+
+/// Needs the exclusive lock, if there is anything to join.
+pub(super) fn join(folder: &Folder, mut unfinished: Vec<Unfinished>, key: Option<&str>) -> Result<Results> {
+    unfinished.retain(|own| key.is_none_or(|key| own.plan.hashes.key == key));
+    match (&unfinished[..], key) {
+        ([], Some(key)) if !folder.holds(key) => Err(replaced(folder, key)),
+        ([], _) => Results::open(&folder.0),
+        ([latest, ..], _) if latest.missing_parts.is_empty() => publish(folder, latest.plan.clone()),
+        ([latest, other, ..], _) if other.shards.is_some() && other.missing_parts.len() < other.plan.shape.parts() => {
             let changes = latest.plan.changes_since(&other.plan).join("; ");
             let problem =
                 Diagnostic::new(format!("the shards in {} come from different specs ({changes})", folder.0.display()));
@@ -110,10 +132,14 @@ pub fn merge(folder: &Folder, progress: &dyn Progress) -> Result<Results> {
                 .help(format!("run every shard with one spec, data and epiloop; the latest has {}", latest.describe()))
                 .into())
         }
-        [latest, ..] => Err(Error::Incomplete(format!(
-            "cannot merge {}: {}\n  help: run or submit the same spec again",
-            folder.0.display(),
-            latest.describe()
-        ))),
+        ([latest, ..], _) => {
+            let logs = Some(folder.0.join(LOGS)).filter(|logs| logs.is_dir());
+            Err(Error::Incomplete(format!(
+                "cannot merge {}: {}\n  help: {}run or submit the same spec again",
+                folder.0.display(),
+                latest.describe(),
+                logs.map_or(String::new(), |logs| format!("look at the logs in {}, then ", logs.display()))
+            )))
+        }
     }
 }

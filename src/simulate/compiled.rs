@@ -105,7 +105,7 @@ impl<'a> Compiled<'a> {
         Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, stochastic, closed })
     }
 
-    pub fn run(self) -> Simulated {
+    pub fn run(self, on_share: &dyn Fn(f64)) -> Simulated {
         let Compiled { mut outline, mut scope, seeds, system, quantities, mut integrator, stochastic, closed, .. } =
             self;
         let metrics = Metrics::new(&mut scope, &mut integrator.builder, outline.metrics.clone(), self.outputs);
@@ -123,7 +123,9 @@ impl<'a> Compiled<'a> {
         let march = March::new(integrator, &scope, width);
         let mut plant = Plant { scope, system, quantities, march, metrics, record, outputs, stops, stochastic, closed };
         for first in (0..seeds.len()).step_by(width) {
-            outline.runs.extend(plant.run(first..seeds.len().min(first + width), seeds));
+            let runs = first..seeds.len().min(first + width);
+            let of_lanes = |share: f64| on_share((first as f64 + share * runs.len() as f64) / seeds.len() as f64);
+            outline.runs.extend(plant.run(runs.clone(), seeds, &of_lanes));
         }
         outline
     }

@@ -48,12 +48,14 @@ enum Purpose {
 impl Group<'_> {
     /// Compiles everything and simulates nothing: the outcome has its names and its notes, but no runs.
     pub fn outline(&self) -> Built<Outcome> {
-        self.go_through(&AtStart, &|compiled| compiled.outline)
+        self.go_through(&AtStart, &|compiled, _| compiled.outline)
     }
 
-    /// The runs must agree in what their outline has pinned. With a controller there is one run.
-    pub fn simulate(&self, estimator: &dyn Estimator) -> Built<Outcome> {
-        let outcome = self.go_through(estimator, &|compiled| compiled.run())?;
+    /// The runs must agree in what their outline has pinned. With a controller there is one run. `on_share` hears how
+    /// much of the runs themselves is done.
+    pub fn simulate(&self, estimator: &dyn Estimator, on_share: &dyn Fn(f64)) -> Built<Outcome> {
+        let run = |compiled: Compiled, purpose| compiled.run(if purpose == Purpose::Main { on_share } else { &drop });
+        let outcome = self.go_through(estimator, &run)?;
         match outcome.notes.pinned.first() {
             Some(name) => Err(Halt::Failed(format!("runs that differ in `{name}` cannot share the lanes"))),
             None => Ok(outcome),
@@ -68,7 +70,7 @@ impl Group<'_> {
         }
     }
 
-    fn go_through(&self, estimator: &dyn Estimator, finish: &dyn Fn(Compiled) -> Simulated) -> Built<Outcome> {
+    fn go_through(&self, estimator: &dyn Estimator, finish: &dyn Fn(Compiled, Purpose) -> Simulated) -> Built<Outcome> {
         let setting = Setting::read(self.shared, self.world, &self.bindings)?;
         let fitted = fit::fit(&setting, estimator, self.world, &self.bindings)?;
         let (world, pass) = (&fitted.world, Pass { group: self, setting: &setting, fitted: &fitted, finish });
@@ -112,7 +114,7 @@ struct Pass<'a> {
     group: &'a Group<'a>,
     setting: &'a Setting<'a>,
     fitted: &'a Fitted,
-    finish: &'a dyn Fn(Compiled) -> Simulated,
+    finish: &'a dyn Fn(Compiled, Purpose) -> Simulated,
 }
 
 impl Pass<'_> {
@@ -165,6 +167,6 @@ impl Pass<'_> {
         // With a broken controller the plant is still compiled, for the sake of its own mistakes.
         let compiled = Scope::new(setting, &plant, &bindings).and_then(|scope| Compiled::new(scope, control, &request));
         Halt::report_together([failure.as_ref(), compiled.as_ref().err()])?;
-        Ok(((self.finish)(compiled?), drawn))
+        Ok(((self.finish)(compiled?, purpose), drawn))
     }
 }

@@ -70,14 +70,14 @@ pub struct Plant<'a> {
 }
 
 impl Plant<'_> {
-    pub fn run(&mut self, runs: Range<usize>, seeds: &[Seed]) -> Vec<Result<Run, String>> {
+    pub fn run(&mut self, runs: Range<usize>, seeds: &[Seed], on_share: &dyn Fn(f64)) -> Vec<Result<Run, String>> {
         let mut results = vec![Run::default(); runs.len()];
         results.iter_mut().for_each(|run| run.trajectory.reserve_exact(self.outputs.len() * self.stops.len()));
         self.march.load_runs(runs.clone());
         if self.stochastic {
             self.march.streams = seeds[runs.clone()].iter().map(|seed| seed.named("plant").stream()).collect();
         }
-        if let Err(message) = self.follow_rows(&mut results) {
+        if let Err(message) = self.follow_rows(&mut results, on_share) {
             return vec![Err(message)];
         }
         let sound: Vec<bool> = (0..runs.len()).map(|lane| self.march.is_sound(lane)).collect();
@@ -93,7 +93,7 @@ impl Plant<'_> {
         let mut results: Vec<_> = results.into_iter().enumerate().map(finished).collect();
         // Only a run on its own stops at its fault, and so can say what and when it was.
         for (lane, run) in runs.clone().enumerate().filter(|(lane, _)| !sound[*lane] && runs.len() > 1) {
-            results[lane] = self.run(run..run + 1, seeds).remove(0);
+            results[lane] = self.run(run..run + 1, seeds, &drop).remove(0);
         }
         results
     }
@@ -118,7 +118,7 @@ impl Plant<'_> {
         }
     }
 
-    fn follow_rows(&mut self, results: &mut [Run]) -> Result<(), String> {
+    fn follow_rows(&mut self, results: &mut [Run], on_share: &dyn Fn(f64)) -> Result<(), String> {
         let horizon = self.scope.setting.horizon;
         let ticks = self.closed.as_ref().map(|closed| {
             let release = Some(closed.control.timing.until).filter(|&until| until < horizon.end);
@@ -132,6 +132,10 @@ impl Plant<'_> {
         self.march.begin(horizon.start).map_err(|fault| self.describe(fault))?;
         self.metrics.open(&mut self.march.machine);
         for index in 0..self.stops.len() {
+            // Without a controller, a row takes little longer than this call.
+            if self.closed.is_some() || index % 256 == 0 {
+                on_share(index as f64 / self.stops.len() as f64);
+            }
             let Stop { t, weight } = self.stops[index];
             while let Some((tick, acts)) = ticks.next_if(|(tick, _)| *tick <= t + slack(t)) {
                 let time = if tick >= t - slack(t) { t } else { tick };

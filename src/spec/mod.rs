@@ -13,6 +13,7 @@ mod load;
 mod node;
 mod overlay;
 mod path;
+mod preferences;
 mod replaced;
 mod resolve;
 mod scalar;
@@ -28,8 +29,9 @@ mod write;
 mod yaml;
 
 pub use collections::{Layers, List, Named};
-pub use files::{Contents, Files, built_in_models, decode, tidy};
+pub use files::{Contents, Files, built_in_models, decode, relative_to, tidy};
 pub use node::family;
+pub use preferences::{Preferences, PreferencesFile};
 pub use resolve::{ACCEPTED, Spec, is_plain_file_name};
 pub use scalar::{Expr, File, Placed, Scalar, Text};
 pub use schema::json_schema;

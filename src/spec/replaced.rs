@@ -122,18 +122,18 @@ impl<'a> Stack<'a> {
             );
             let plant = setup.plant.iter().flat_map(|plant| Assignment::all(Layer::Plant, &plant.parameters));
             stack.extend(plant.chain(self.draws()));
-            // An overlay that brings its own input has to declare its parameter.
-            let is_inherited = |input: &Assignment| {
-                let main = self.world.controller().and_then(|main| main.inputs.get(&input.key));
-                let (_, scenario) = &self.scenarios[self.scenario];
-                let of_base = lookup(self.base, &["controller".into(), "inputs".into(), input.key.clone()]);
-                main.is_some_and(|main| *main.key() == input.origin)
-                    && (baseline.is_some() || (of_base.is_some() && scenario.get("controller").is_none()))
-            };
-            stack.extend(setup.controller.iter().flat_map(driven).filter(is_inherited));
+            stack.extend(setup.controller.iter().filter(|_| self.inherits_controller(baseline)).flat_map(driven));
             self.compare(&stack, &mut warnings);
         }
         warnings
+    }
+
+    /// An overlay that brings its own controller has to declare the parameters of its inputs.
+    fn inherits_controller(&self, baseline: Option<&String>) -> bool {
+        let (_, scenario) = &self.scenarios[self.scenario];
+        let Some(name) = baseline else { return scenario.get("controller").is_none() };
+        let path = ["baselines".into(), name.clone(), "controller".into()];
+        [self.base, scenario].iter().all(|layer| lookup(layer, &path).is_none())
     }
 
     fn up_to_the_estimates(&self) -> Vec<Assignment<'a>> {

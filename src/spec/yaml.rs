@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
+use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput, Tag};
 
 use super::node::{Entries, Node, Value};
 use super::scalar::Placed;
@@ -35,6 +35,16 @@ pub fn insert_once(entries: &mut Entries, key: String, value: Node) -> Checked<(
     }
     entries.insert(key, value);
     Ok(())
+}
+
+/// These only say what a value's place says already.
+fn is_core(tag: &Tag) -> bool {
+    tag.handle == "tag:yaml.org,2002:"
+        && ["str", "int", "float", "bool", "null", "seq", "map"].contains(&tag.suffix.as_str())
+}
+
+fn is_null(text: &str) -> bool {
+    matches!(text, "" | "~" | "null" | "Null" | "NULL")
 }
 
 struct Anchored {
@@ -90,13 +100,15 @@ impl<'a> Reader<'a> {
         let (values_before, deepest_before) = (self.values, std::mem::take(&mut self.deepest));
         self.grow(1, depth, &origin)?;
         let (node, anchor) = match event {
-            Event::Scalar(_, _, _, Some(_)) | Event::SequenceStart(_, Some(_)) | Event::MappingStart(_, Some(_)) => {
+            Event::Scalar(.., Some(tag)) | Event::SequenceStart(_, Some(tag)) | Event::MappingStart(_, Some(tag))
+                if !is_core(&tag) =>
+            {
                 return Err(origin
-                    .error("YAML tags have no meaning here")
+                    .error("this YAML tag has no meaning here")
                     .help("remove the `!` tag, or quote the text"));
             }
-            Event::Scalar(text, ScalarStyle::Plain, anchor, _)
-                if matches!(&*text, "" | "~" | "null" | "Null" | "NULL") =>
+            Event::Scalar(text, style, anchor, tag)
+                if tag.as_ref().map_or(style == ScalarStyle::Plain && is_null(&text), |tag| tag.suffix == "null") =>
             {
                 (Node::null(&origin), anchor)
             }
@@ -130,13 +142,24 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// One that has an anchor, or is an alias.
+    fn key(&mut self, event: Event, origin: &Origin, depth: usize) -> Checked<String> {
+        let text = match &event {
+            Event::Scalar(text, ..) => Some(text.to_string()),
+            _ => None,
+        };
+        let node = self.node(event, origin.clone(), depth + 1)?;
+        let wrong = || origin.error("a key must be plain text").help("put it in quotes if it starts with a bracket");
+        text.or_else(|| node.as_text().map(str::to_owned)).ok_or_else(wrong)
+    }
+
     fn map(&mut self, depth: usize) -> Checked<Entries> {
         let (mut entries, mut merged) = (Entries::new(), Vec::new());
         loop {
             let (name, key) = match self.next()? {
                 (Event::MappingEnd, _) => break,
-                (Event::Scalar(text, ..), key) => (text.into_owned(), key),
-                (_, key) => return Err(key.error("a key must be plain text").help("put it in quotes")),
+                (Event::Scalar(text, _, 0, _), key) => (text.into_owned(), key),
+                (event, key) => (self.key(event, &key, depth)?, key),
             };
             let (event, origin) = self.next()?;
             let mut node = self.node(event, origin, depth + 1)?.under_key(&key);

@@ -2,10 +2,10 @@
 
 use super::folder::Folder;
 use super::manifest::Manifest;
-use super::names::{PARTED_TABLES, part_file};
-use super::parquet;
+use super::names::{DIGESTS, PARTED_TABLES, part_file};
 use super::results::Results;
 use super::table::Table;
+use super::{digests, parquet};
 use crate::error::Result;
 
 const KEPT_RUNS: usize = 64;
@@ -25,16 +25,21 @@ pub(super) fn thin(name: &str, table: &Table) -> Table {
     table.take(&rows.chunk_by(same_course).flat_map(kept).collect::<Vec<_>>())
 }
 
-/// Stores every run's metrics and fits, and the decisions and thinned trajectories of some runs.
-pub fn accept(results: &Results, folder: &Folder) -> Result<()> {
+/// Stores every run's metrics, fits and digests, and the decisions and thinned trajectories of some runs.
+pub fn accept(results: &Results, folder: &Folder, spec_file: String) -> Result<()> {
     let shape = &results.manifest.shape;
     let samples = shape.samples.unwrap_or(1);
     let candidates: Vec<usize> = (0..shape.runs).filter(|run| run % samples < KEPT_SAMPLES).collect();
     let kept: Vec<usize> = (0..candidates.len().min(KEPT_RUNS))
         .map(|at| candidates[at * candidates.len() / candidates.len().min(KEPT_RUNS)])
         .collect();
-    let mut manifest =
-        Manifest { files: Vec::new(), timings: None, kept_runs: Some(kept.clone()), ..results.manifest.clone() };
+    let mut manifest = Manifest {
+        files: Vec::new(),
+        timings: None,
+        kept_runs: Some(kept.clone()),
+        spec_file: Some(spec_file),
+        ..results.manifest.clone()
+    };
     manifest.shape.runs_per_part = shape.runs;
     manifest.presentation.figures.clear();
     // Their places would change with every edit of a comment, and `check` shows those of the fresh run.
@@ -48,7 +53,9 @@ pub fn accept(results: &Results, folder: &Folder) -> Result<()> {
     for name in PARTED_TABLES {
         tables.push((part_file(name, 0), thin(name, &results.of_runs(name, &kept, None)?)));
     }
-    for (file, table) in tables.into_iter().filter(|(_, table)| table.rows() > 0) {
+    tables.retain(|(_, table)| table.rows() > 0);
+    tables.push((format!("{DIGESTS}.parquet"), digests::table(results)?));
+    for (file, table) in tables {
         parquet::write(&staging.0.join(&file), &table)?;
         manifest.files.push(file);
     }

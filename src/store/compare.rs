@@ -4,16 +4,12 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::accepted::thin;
 use super::manifest::{Presentation, Tolerance};
-use super::names::PARTED_TABLES;
+use super::moved;
+use super::names::{PARTED_TABLES, is_compared};
 use super::results::Results;
 use super::table::{Column, Table, Value};
 use crate::error::Result;
 use crate::format;
-
-/// What says how a value was found, and not what it is.
-const EFFORT: [(&str, &str); 3] = [("decisions", "nodes"), ("decisions", "status"), ("runs", "error")];
-/// Standard errors come from finite differences, and keep only about this precision.
-const STD_ERROR_RTOL: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
 struct Difference {
@@ -30,7 +26,10 @@ pub struct Comparison {
     worst: Option<Difference>,
     columns: IndexSet<String>,
     differing: usize,
-    pub compared: usize,
+    compared: usize,
+    /// What the digests of an accepted result show, if it has any.
+    summaries: Option<moved::Moved>,
+    is_thinned: bool,
     changes: Vec<String>,
 }
 
@@ -81,10 +80,10 @@ pub fn compare(old: &Results, new: &Results, sides: [&str; 2]) -> Result<Compari
     let kept = |results: &Results, run: usize| {
         results.manifest.kept_runs.as_ref().is_none_or(|kept| kept.binary_search(&run).is_ok())
     };
-    let pairs: Vec<[usize; 2]> = pairs.into_iter().filter(|&[a, b]| kept(old, a) && kept(new, b)).collect();
+    let with_rows: Vec<[usize; 2]> = pairs.iter().copied().filter(|&[a, b]| kept(old, a) && kept(new, b)).collect();
     let thinned = [old, new].map(|results| results.manifest.kept_runs.is_some());
     for name in PARTED_TABLES {
-        for pairs in pairs.chunks(old.manifest.shape.runs_per_part.max(1)) {
+        for pairs in with_rows.chunks(old.manifest.shape.runs_per_part.max(1)) {
             let load = |side: usize, results: &Results| {
                 let table = results.of_runs(name, &pairs.iter().map(|pair| pair[side]).collect::<Vec<_>>(), None)?;
                 Ok::<_, crate::Error>(if thinned[1 - side] && !thinned[side] { thin(name, &table) } else { table })
@@ -92,7 +91,16 @@ pub fn compare(old: &Results, new: &Results, sides: [&str; 2]) -> Result<Compari
             comparer.tables(name, &[load(0, old)?, load(1, new)?], pairs);
         }
     }
-    Ok(comparer.found)
+    let curves = [old.table("curves")?, new.table("curves")?];
+    let has_curves = |pair: &&[usize; 2]| (0..2).all(|side| !curves[side].rows_of(pair[side]).is_empty());
+    comparer.tables("curves", &curves, &pairs.iter().filter(has_curves).copied().collect::<Vec<_>>());
+
+    let mut found = Comparison { is_thinned: thinned.contains(&true), ..comparer.found };
+    // A value that differs says it better than a summary does.
+    if found.agrees() && found.is_thinned {
+        found.summaries = moved::find([old, new], &pairs, &label)?;
+    }
+    Ok(found)
 }
 
 /// A row among those of its run, in words.
@@ -102,6 +110,10 @@ fn place(table: &Table, row: usize) -> String {
         ("", _) if t.is_nan() => String::new(),
         ("", "") => format!(", t = {}", format::exact(format::round_to_digits(t, 12))),
         ("", baseline) => format!(", baseline {baseline}, t = {}", format::exact(format::round_to_digits(t, 12))),
+        (stage, _) if table.columns.contains_key("series") => {
+            let [span, series] = ["span", "series"].map(|column| table.text(column, row));
+            format!(", stage {stage} {span}, {series}, t = {}", format::exact(format::round_to_digits(t, 12)))
+        }
         (stage, _) => {
             format!(", stage {stage}, window {}, {}", table.value("window", row), table.text("parameter", row))
         }
@@ -110,7 +122,7 @@ fn place(table: &Table, row: usize) -> String {
 
 impl Comparer<'_> {
     fn tables(&mut self, name: &str, tables: &[Table; 2], pairs: &[[usize; 2]]) {
-        let matters = |column: &&str| *column != "run" && !EFFORT.contains(&(name, column));
+        let matters = |column: &&str| is_compared(name, column);
         for side in (0..2).filter(|_| tables.iter().all(|table| table.rows() > 0)) {
             let alone =
                 tables[side].names().filter(matters).filter(|column| !tables[1 - side].columns.contains_key(*column));
@@ -123,7 +135,7 @@ impl Comparer<'_> {
             .names()
             .filter(matters)
             .filter_map(both)
-            .map(|(column, sides)| (column, sides, self.tolerance(column)))
+            .map(|(column, sides)| (column, sides, self.tolerances.tolerance_of(column)))
             .collect();
         for &[old_run, new_run] in pairs {
             for rows in self.matched_rows(name, tables, [old_run, new_run]) {
@@ -140,22 +152,17 @@ impl Comparer<'_> {
         }
     }
 
-    fn tolerance(&self, column: &str) -> Tolerance {
-        let general = self.tolerances.tolerance;
-        let usual = if column == "std_error" {
-            Tolerance { rtol: general.rtol.max(STD_ERROR_RTOL), ..general }
-        } else {
-            general
-        };
-        self.tolerances.column_tolerances.get(column).copied().unwrap_or(usual)
-    }
-
     fn matched_rows(&mut self, name: &str, tables: &[Table; 2], runs: [usize; 2]) -> Vec<[usize; 2]> {
         let rows = [0, 1].map(|side| tables[side].rows_of(runs[side]));
-        let keys = ["t", "baseline", "stage", "window", "parameter"].into_iter().filter(|_| name != "runs");
+        let keys = match name {
+            "runs" => &[][..],
+            "fits" => &["t", "stage", "window", "parameter"],
+            "curves" => &["t", "stage", "span", "series"],
+            _ => &["t", "baseline"],
+        };
         let aligned = || rows[0].clone().zip(rows[1].clone()).map(|(a, b)| [a, b]);
         if rows[0].len() == rows[1].len()
-            && aligned().all(|[a, b]| keys.clone().all(|key| tables[0].value(key, a) == tables[1].value(key, b)))
+            && aligned().all(|[a, b]| keys.iter().all(|key| tables[0].value(key, a) == tables[1].value(key, b)))
         {
             return aligned().collect();
         }
@@ -207,7 +214,19 @@ fn excess(values: [Value; 2], Tolerance { rtol, atol }: Tolerance) -> Option<f64
 
 impl Comparison {
     pub fn agrees(&self) -> bool {
-        self.mismatches.is_empty() && self.differing == 0
+        self.mismatches.is_empty() && self.differing == 0 && self.summaries.iter().all(|own| own.line().is_none())
+    }
+
+    /// What was compared, for two results that agree.
+    pub fn extent(&self) -> String {
+        let rest = match &self.summaries {
+            Some(summaries) if summaries.compared > 0 => {
+                format!(", and the digests of {}", format::count(summaries.compared, "curve"))
+            }
+            None if self.is_thinned => "; other rows were not compared, so accept it again to cover them".to_owned(),
+            _ => String::new(),
+        };
+        format!("{} values agree{rest}", self.compared)
     }
 
     /// What differs, and what has changed that might be why.
@@ -223,6 +242,7 @@ impl Comparison {
             ));
             lines.extend([format!("first: {}", first.description), format!("worst: {}", worst.description)]);
         }
+        lines.extend(self.summaries.iter().filter_map(moved::Moved::line));
         lines.extend(self.changes.iter().take(CHANGES).map(|change| format!("changed: {change}")));
         lines.extend(self.changes.len().checked_sub(CHANGES + 1).map(|more| format!("changed: {} more", more + 1)));
         lines

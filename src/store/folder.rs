@@ -1,29 +1,19 @@
-//! A result folder on disk: its lock, its unfinished work, and the swap of one result for the next.
+//! A result folder on disk: its lock, its unfinished work, and which of its files are epiloop's.
 //!
-//! Work in progress lives in `.partial/KEY/`. Publishing first writes a journal, and only then touches the previous
-//! result, so whoever finds the journal can finish the swap. Only files that a manifest lists are ever deleted.
+//! Work in progress lives in `.partial/KEY/`. Only files that a manifest lists are ever deleted.
 
 use std::fs::{self, File, TryLockError};
 use std::path::PathBuf;
 
 use indexmap::IndexSet;
-use serde::{Deserialize, Serialize};
 
-use super::disk::{read_json, remove_if_present, write_json};
-use super::manifest::{MANIFEST, Manifest};
-use super::names::PARTED_TABLES;
+use super::disk::{remove_if_present, sync_folder};
+use super::manifest::{MANIFEST, Manifest, REPORT};
+use super::names::{DIGESTS, PARTED_TABLES, PARTIAL, SET_ASIDE, SINGLE_TABLES, is_part_file};
 use super::staging::Staging;
+use super::swap::Swap;
 use crate::error::{Diagnostic, IoContext, Result};
-
-const PARTIAL: &str = ".partial";
-const JOURNAL: &str = "publishing.json";
-
-#[derive(Serialize, Deserialize)]
-struct Journal {
-    key: String,
-    /// Files of the previous result that the new one does not replace.
-    obsolete: Vec<String>,
-}
+use crate::format;
 
 /// Held until dropped, or until the process ends in any way.
 pub struct Lock(#[expect(dead_code, reason = "only its lifetime matters")] File);
@@ -42,20 +32,39 @@ impl Folder {
             on_wait();
             if shared { file.lock_shared() } else { file.lock() }.doing("lock", &path)?;
         }
-        if !shared {
-            self.finish_publishing()?;
+        if let Some(swap) = Swap::pending(&self.0).filter(|_| !shared) {
+            swap.resume()?;
         }
         Ok(Lock(file))
     }
 
+    /// Where a file of the finished result is: in its place, unless a swap was interrupted.
+    pub fn locate(&self, file: &str) -> PathBuf {
+        Swap::pending(&self.0).map_or_else(|| self.0.join(file), |swap| swap.locate(file))
+    }
+
     /// The manifest of the finished result, if there is one.
     pub fn manifest(&self) -> Result<Option<Manifest>> {
-        let path = self.0.join(MANIFEST);
+        let path = self.locate(MANIFEST);
         path.exists().then(|| Manifest::read(&path)).transpose()
     }
 
+    /// A damaged manifest counts as none.
+    pub fn sound_manifest(&self) -> Result<Option<Manifest>> {
+        self.manifest().or_else(|error| if self.is_damaged() { Ok(None) } else { Err(error) })
+    }
+
+    pub fn is_damaged(&self) -> bool {
+        Manifest::is_damaged(&self.locate(MANIFEST))
+    }
+
+    /// Whether the finished result has this key.
+    pub fn holds(&self, key: &str) -> bool {
+        self.manifest().is_ok_and(|manifest| manifest.is_some_and(|own| own.hashes.key == key))
+    }
+
     pub fn is_publishing(&self) -> bool {
-        self.0.join(PARTIAL).join(JOURNAL).exists()
+        Swap::pending(&self.0).is_some()
     }
 
     pub fn staging(&self, key: &str) -> Staging {
@@ -65,81 +74,67 @@ impl Folder {
     /// The unfinished results, the latest first.
     pub fn stagings(&self) -> Vec<Staging> {
         let entries = fs::read_dir(self.0.join(PARTIAL)).into_iter().flatten().flatten();
-        let mut stagings: Vec<Staging> =
-            entries.map(|entry| Staging(entry.path())).filter(|staging| staging.0.is_dir()).collect();
+        let published = Swap::pending(&self.0).map(|swap| swap.staging().0);
+        let is_unfinished =
+            |path: &PathBuf| path.is_dir() && !path.ends_with(SET_ASIDE) && Some(path) != published.as_ref();
+        let mut stagings: Vec<Staging> = entries.map(|entry| entry.path()).filter(is_unfinished).map(Staging).collect();
         stagings.sort_by_cached_key(|staging| std::cmp::Reverse((staging.started(), staging.0.clone())));
         stagings
     }
 
-    /// Refuses to go on if one of these files exists and is not epiloop's.
-    pub fn refuse_to_overwrite(&self, files: impl IntoIterator<Item = String>) -> Result<()> {
-        let owned: IndexSet<String> = self.manifest()?.iter().flat_map(Manifest::owned_files).collect();
-        match files.into_iter().find(|file| !owned.contains(file) && self.0.join(file).symlink_metadata().is_ok()) {
-            Some(file) if !self.is_publishing() => {
-                let message = format!(
-                    "{} is in the way, and no manifest says that epiloop wrote it",
-                    self.0.join(file).display()
-                );
-                Err(Diagnostic::new(message).help("move it, or choose another folder with --results").into())
-            }
-            _ => Ok(()),
+    /// The files of the finished result. If its manifest is damaged, those that have epiloop's names or `next`'s.
+    fn owned_files(&self, next: &Manifest) -> Result<IndexSet<String>> {
+        if let Some(manifest) = self.sound_manifest()? {
+            return Ok(manifest.owned_files().collect());
         }
+        let parts = PARTED_TABLES.into_iter().flat_map(|table| {
+            let entries = fs::read_dir(self.0.join(table)).into_iter().flatten().flatten();
+            let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+            names.filter(|name| is_part_file(name)).map(move |name| format!("{table}/{name}"))
+        });
+        let singles = SINGLE_TABLES.into_iter().chain([DIGESTS]).map(|table| format!("{table}.parquet"));
+        let named = singles.chain(parts).chain([REPORT.to_owned()]).chain(next.owned_files());
+        Ok(if self.is_damaged() { named.collect() } else { IndexSet::new() })
+    }
+
+    /// Refuses to go on if a file that this result will have exists and is not epiloop's.
+    pub fn refuse_to_overwrite(&self, next: &Manifest) -> Result<()> {
+        let owned = self.owned_files(next)?;
+        let certain =
+            SINGLE_TABLES[..4].iter().filter(|_| next.files.is_empty()).map(|table| format!("{table}.parquet"));
+        let is_foreign = |file: &String| !owned.contains(file) && self.0.join(file).symlink_metadata().is_ok();
+        let foreign: Vec<String> = next.owned_files().chain(certain).filter(is_foreign).collect();
+        if foreign.is_empty() || self.is_publishing() {
+            return Ok(());
+        }
+        let message = format!(
+            "{} has files in the way, and no manifest says that epiloop wrote them: {}",
+            self.0.display(),
+            format::list(foreign)
+        );
+        Err(Diagnostic::new(message).help("move them or the whole folder, or choose another with --results").into())
     }
 
     /// Replaces the result by the one whose files are all in its staging folder. Needs the exclusive lock.
     pub fn publish(&self, manifest: &Manifest) -> Result<()> {
-        self.refuse_to_overwrite(manifest.owned_files())?;
+        self.refuse_to_overwrite(manifest)?;
         let kept: IndexSet<&String> = manifest.files.iter().collect();
-        let obsolete =
-            self.manifest()?.iter().flat_map(Manifest::owned_files).filter(|file| !kept.contains(file)).collect();
-        manifest.write(&self.staging(&manifest.hashes.key).0.join(MANIFEST))?;
-        write_json(&self.0.join(PARTIAL).join(JOURNAL), &Journal { key: manifest.hashes.key.clone(), obsolete })?;
-        self.finish_publishing()
-    }
-
-    /// Every step can be repeated, so an interrupted swap is finished by starting it again.
-    fn finish_publishing(&self) -> Result<()> {
-        let path = self.0.join(PARTIAL).join(JOURNAL);
-        let Some(journal) = read_json::<Journal>(&path) else { return Ok(()) };
-        let staging = self.staging(&journal.key);
-        if staging.0.join(MANIFEST).exists() {
-            let manifest = Manifest::read(&staging.0.join(MANIFEST))?;
-            for file in [MANIFEST]
-                .into_iter()
-                .chain(journal.obsolete.iter().map(String::as_str))
-                .filter(|file| super::manifest::stays_inside(file))
-            {
-                remove_if_present(&self.0.join(file))?;
-            }
-            for file in
-                manifest.files.iter().map(String::as_str).chain([MANIFEST]).filter(|file| staging.0.join(file).exists())
-            {
-                let target = self.0.join(file);
-                target
-                    .parent()
-                    .map_or(Ok(()), fs::create_dir_all)
-                    .and_then(|()| fs::rename(staging.0.join(file), &target))
-                    .doing("write", &target)?;
-            }
-        }
-        // The parts have moved, so their markers must go before the journal does.
-        self.stagings().iter().try_for_each(Staging::clear)?;
-        remove_if_present(&path)?;
-        for folder in PARTED_TABLES.into_iter().chain(["plots", PARTIAL]) {
-            // This only succeeds on an empty folder.
-            let _ = fs::remove_dir(self.0.join(folder));
-        }
-        Ok(())
+        let obsolete = self.owned_files(manifest)?.into_iter().filter(|file| !kept.contains(file)).collect();
+        // The folder itself may be new.
+        sync_folder(&self.0.join(".."))?;
+        sync_folder(&self.0)?;
+        Swap::new(&self.0, &manifest.hashes.key, obsolete).perform(manifest)
     }
 
     /// Changes what the manifest says about a result whose numbers stay, and removes plots that it no longer has.
     pub fn amend(&self, before: &Manifest, after: &Manifest) -> Result<()> {
-        self.refuse_to_overwrite(after.owned_files())?;
+        self.refuse_to_overwrite(after)?;
         let tables: IndexSet<&String> = after.files.iter().collect();
         before
             .owned_files()
             .filter(|file| !tables.contains(file))
             .try_for_each(|file| remove_if_present(&self.0.join(file)))?;
-        after.write(&self.0.join(MANIFEST))
+        after.write(&self.0.join(MANIFEST))?;
+        sync_folder(&self.0)
     }
 }

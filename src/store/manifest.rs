@@ -32,6 +32,8 @@ pub struct Manifest {
     pub tally: Tally,
     /// In an accepted result: the runs whose decisions and thinned trajectories are kept.
     pub kept_runs: Option<Vec<usize>>,
+    /// In an accepted result: its spec's file, relative to the folder of accepted results.
+    pub spec_file: Option<String>,
     /// The tables, relative to the folder.
     pub files: Vec<String>,
     pub timings: Option<Timings>,
@@ -99,6 +101,15 @@ pub struct Claim {
 pub struct Tolerance {
     pub rtol: f64,
     pub atol: f64,
+}
+
+impl Presentation {
+    pub fn tolerance_of(&self, column: &str) -> Tolerance {
+        // Standard errors come from finite differences, and keep only about this precision.
+        let least_rtol = if column == "std_error" { 1e-3 } else { 0.0 };
+        let usual = Tolerance { rtol: self.tolerance.rtol.max(least_rtol), ..self.tolerance };
+        self.column_tolerances.get(column).copied().unwrap_or(usual)
+    }
 }
 
 impl Default for Tolerance {
@@ -187,8 +198,12 @@ pub(super) fn stays_inside(file: &str) -> bool {
 impl Manifest {
     pub fn read(path: &Path) -> Result<Self> {
         let damaged = |cause: String| {
+            Diagnostic::new(format!("{} is damaged: {cause}", path.display()))
+                .help("restore it, or replace the result with `run --force` or `check --accept`")
+        };
+        let foreign = |cause: String| {
             Diagnostic::new(format!("{} is not a manifest of epiloop's: {cause}", path.display()))
-                .help("restore it, or move it away and run again")
+                .help("move its folder away, or choose another with --results")
         };
         let json: serde_json::Value = serde_json::from_slice(&std::fs::read(path).doing("read", path)?)
             .map_err(|cause| damaged(cause.to_string()))?;
@@ -201,15 +216,23 @@ impl Manifest {
                 );
                 return Err(Diagnostic::new(message).help("install a newer epiloop").into());
             }
-            _ => return Err(damaged("it has no `format_version`".to_owned()).into()),
+            _ => return Err(foreign("it has no `format_version`".to_owned()).into()),
         }
         let manifest: Manifest = serde_json::from_value(json).map_err(|cause| damaged(cause.to_string()))?;
         // These files get deleted when the result is replaced.
         let outside = manifest.owned_files().find(|file| !stays_inside(file));
         match outside {
-            Some(outside) => Err(damaged(format!("it names a file outside its folder, {outside}")).into()),
+            Some(outside) => Err(foreign(format!("it names a file outside its folder, {outside}")).into()),
             None => Ok(manifest),
         }
+    }
+
+    /// Whether the file is no JSON at all, as after a power cut, or says that it is a manifest and is none.
+    pub fn is_damaged(path: &Path) -> bool {
+        let Ok(bytes) = std::fs::read(path) else { return false };
+        let Ok(json) = serde_json::from_slice::<serde_json::Value>(&bytes) else { return true };
+        matches!(json["format_version"].as_u64(), Some(1..=FORMAT_VERSION))
+            && serde_json::from_value::<Manifest>(json).is_err()
     }
 
     pub fn write(&self, path: &Path) -> Result<()> {

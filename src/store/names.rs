@@ -6,7 +6,24 @@ pub const SINGLE_TABLES: [&str; 6] = ["runs", "fits", "claims", "summary", "curv
 pub const PARTED_TABLES: [&str; 3] = ["trajectories", "baselines", "decisions"];
 /// Tables that are computed in parts and stored as one file.
 pub const JOINED_TABLES: [&str; 3] = ["runs", "fits", "curves"];
+/// The table that only an accepted result has.
+pub const DIGESTS: &str = "digests";
+
+/// The folder of unfinished work.
+pub const PARTIAL: &str = ".partial";
+/// Inside it, the files of a result that is being replaced.
+pub const SET_ASIDE: &str = "previous";
 
 pub fn part_file(table: &str, part: usize) -> String {
     format!("{table}/part-{part:06}.parquet")
+}
+
+pub fn is_part_file(name: &str) -> bool {
+    let number = name.strip_prefix("part-").and_then(|rest| rest.strip_suffix(".parquet"));
+    number.is_some_and(|number| number.len() >= 6 && number.bytes().all(|digit| digit.is_ascii_digit()))
+}
+
+/// Some columns say how a value was found, and not what it is.
+pub fn is_compared(table: &str, column: &str) -> bool {
+    column != "run" && !matches!((table, column), ("decisions", "nodes" | "status") | ("runs", "error"))
 }

@@ -1,7 +1,7 @@
 //! [`Table`] ↔ Parquet, through polars.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
 
@@ -67,11 +67,22 @@ fn encode(table: &Table, to: impl Write) -> pl::PolarsResult<()> {
     writer.finish().map(drop)
 }
 
-pub fn write(path: &Path, table: &Table) -> Result<()> {
-    // Polars would report a full disk as a malformed file.
+/// In memory, because polars would report a full disk as a malformed file.
+pub fn bytes_for(path: &Path, table: &Table) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    encode(table, &mut bytes).map_err(std::io::Error::other).doing("write", path)?;
-    write_bytes(path, &bytes)
+    encode(table, &mut bytes).map_err(std::io::Error::other).doing("write", path).map(|()| bytes)
+}
+
+pub fn write(path: &Path, table: &Table) -> Result<()> {
+    write_bytes(path, &bytes_for(path, table)?)
+}
+
+/// A Parquet file ends with a mark, which one that was cut short lacks.
+pub fn has_its_end(path: &Path) -> bool {
+    let mut mark = [0; 4];
+    let read =
+        File::open(path).and_then(|mut file| file.seek(SeekFrom::End(-4)).and_then(|_| file.read_exact(&mut mark)));
+    read.is_ok() && mark == *b"PAR1"
 }
 
 /// Reads those of the `wanted` columns that the file has, or all.

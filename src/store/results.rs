@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::folder::Folder;
 use super::manifest::Manifest;
-use super::names::{PARTED_TABLES, SINGLE_TABLES, part_file};
+use super::names::{DIGESTS, PARTED_TABLES, SINGLE_TABLES, part_file};
 use super::table::{Table, Value};
 use super::{claims, parquet};
 use crate::error::{Diagnostic, Result};
@@ -57,12 +57,12 @@ impl Results {
 
     /// A table one file at a time.
     pub(crate) fn parts(&self, name: &str, columns: Option<&[&str]>) -> Result<impl Iterator<Item = Result<Table>>> {
-        let known = || SINGLE_TABLES.into_iter().chain(PARTED_TABLES);
+        let known = || SINGLE_TABLES.into_iter().chain(PARTED_TABLES).chain([DIGESTS]);
         if !known().any(|known| known == name) {
             return Err(Diagnostic::new(format!("there is no table `{name}`")).suggest(name, known()).into());
         }
         let own = self.manifest.files.iter().filter(move |file| file.split(['/', '.']).next() == Some(name));
-        Ok(own.map(move |file| parquet::read(&self.path().join(file), columns)))
+        Ok(own.map(move |file| parquet::read(&self.folder.locate(file), columns)))
     }
 
     pub(crate) fn columns(&self, name: &str, columns: Option<&[&str]>) -> Result<Table> {
@@ -71,16 +71,27 @@ impl Results {
         Ok(whole)
     }
 
-    /// The rows of some runs in a parted table, in order of run. Reads only the parts that hold them.
+    pub(super) fn runs_per_file(&self, table: &str) -> usize {
+        let shape = &self.manifest.shape;
+        if PARTED_TABLES.contains(&table) { shape.runs_per_part } else { shape.runs }.max(1)
+    }
+
+    /// A table that is missing or cut short.
+    pub(crate) fn lost_file(&self) -> Option<&String> {
+        self.manifest.files.iter().find(|file| !parquet::has_its_end(&self.folder.locate(file)))
+    }
+
+    /// The rows of some runs in a table, in order of run. Reads only the parts that hold them.
     pub(crate) fn of_runs(&self, name: &str, runs: &[usize], columns: Option<&[&str]>) -> Result<Table> {
         let (mut runs, mut whole) = (runs.to_vec(), Table::default());
         runs.sort_unstable();
         runs.dedup();
-        let part = |run: usize| run / self.manifest.shape.runs_per_part.max(1);
+        let part = |run: usize| run / self.runs_per_file(name);
         for runs in runs.chunk_by(|&a, &b| part(a) == part(b)) {
-            let file = part_file(name, part(runs[0]));
+            let file =
+                if PARTED_TABLES.contains(&name) { part_file(name, part(runs[0])) } else { format!("{name}.parquet") };
             if self.manifest.files.contains(&file) {
-                let table = parquet::read(&self.path().join(file), columns)?;
+                let table = parquet::read(&self.folder.locate(&file), columns)?;
                 whole.append(table.take(&runs.iter().flat_map(|&run| table.rows_of(run)).collect::<Vec<_>>()));
             }
         }

@@ -7,9 +7,9 @@ use std::time::SystemTime;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::disk::{TEMPORARY, read_json, remove_if_present, write_json};
+use super::disk::{TEMPORARY, read_json, remove_if_present, write_bytes, write_json};
 use super::manifest::{MANIFEST, Manifest, Tally, Timings};
-use super::names::{JOINED_TABLES, PARTED_TABLES, SINGLE_TABLES, part_file};
+use super::names::{DIGESTS, JOINED_TABLES, PARTED_TABLES, SINGLE_TABLES, part_file};
 use super::table::Table;
 use super::{claims, parquet, summary};
 use crate::error::Result;
@@ -26,6 +26,19 @@ pub struct Receipt {
     files: Vec<(String, u64)>,
 }
 
+/// A part that is ready for the disk.
+pub struct Parcel {
+    files: Vec<(PathBuf, Vec<u8>)>,
+    receipt: (PathBuf, Receipt),
+}
+
+impl Parcel {
+    pub fn write(self) -> Result<()> {
+        self.files.iter().try_for_each(|(path, bytes)| write_bytes(path, bytes))?;
+        write_json(&self.receipt.0, &self.receipt.1)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Staging(pub PathBuf);
 
@@ -35,9 +48,10 @@ impl Staging {
         plan.write(&self.0.join(PLAN))
     }
 
+    /// `None` if it is absent or damaged. The next run writes it again.
     pub fn plan(&self) -> Result<Option<Manifest>> {
         let path = self.0.join(PLAN);
-        path.exists().then(|| Manifest::read(&path)).transpose()
+        (path.exists() && !Manifest::is_damaged(&path)).then(|| Manifest::read(&path)).transpose()
     }
 
     pub(super) fn started(&self) -> Option<SystemTime> {
@@ -53,7 +67,7 @@ impl Staging {
         self.0.join(format!("part-{part:06}.json"))
     }
 
-    /// The part's receipt, if its files are all there. A power cut can leave a renamed file empty.
+    /// The part's receipt, if its files are all there.
     pub fn receipt(&self, part: usize) -> Option<Receipt> {
         let whole = |(table, size): &(String, u64)| {
             fs::metadata(self.0.join(part_file(table, part))).is_ok_and(|file| file.len() == *size)
@@ -65,16 +79,24 @@ impl Staging {
         (0..plan.shape.parts()).filter(|&part| self.receipt(part).is_none()).collect()
     }
 
-    pub fn write_part(&self, part: usize, tables: Vec<(&str, Table)>, tally: Tally, seconds: f64) -> Result<()> {
+    pub fn pack(&self, part: usize, tables: Vec<(&str, Table)>, tally: Tally, seconds: f64) -> Result<Parcel> {
         // Every result has `fits`, so the first part gives its columns even without rows.
         let is_needed = |(name, table): &(&str, Table)| table.rows() > 0 || (*name == "fits" && part == 0);
-        let mut receipt = Receipt { tally, seconds, files: Vec::new() };
+        let (mut receipt, mut files) = (Receipt { tally, seconds, files: Vec::new() }, Vec::new());
         for (name, table) in tables.into_iter().filter(is_needed) {
             let path = self.0.join(part_file(name, part));
-            parquet::write(&path, &table)?;
-            receipt.files.push((name.to_owned(), fs::metadata(&path).map_or(0, |file| file.len())));
+            let bytes = parquet::bytes_for(&path, &table)?;
+            receipt.files.push((name.to_owned(), bytes.len() as u64));
+            files.push((path, bytes));
         }
-        write_json(&self.receipt_path(part), &receipt)
+        Ok(Parcel { files, receipt: (self.receipt_path(part), receipt) })
+    }
+
+    /// Whether it is complete, and has nothing but failed runs.
+    pub fn has_only_failures(&self, plan: &Manifest) -> bool {
+        let has_failed =
+            |part: usize| self.receipt(part).is_some_and(|own| own.tally.failed_runs == plan.shape.runs_in(part).len());
+        (0..plan.shape.parts()).all(has_failed)
     }
 
     pub fn forget(&self, part: usize) -> Result<()> {
@@ -128,14 +150,18 @@ impl Staging {
         for table in JOINED_TABLES.into_iter().chain(PARTED_TABLES) {
             clear_folder(&self.0.join(table))?;
         }
-        clear_folder(&self.0)
+        clear_folder(&self.0)?;
+        // This only succeeds if no other work is left.
+        let _ = self.0.parent().map(fs::remove_dir);
+        Ok(())
     }
 }
 
 fn clear_folder(folder: &Path) -> Result<()> {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = entry.file_name().to_string_lossy().into_owned();
-        let is_table = name.strip_suffix(".parquet").is_some_and(|stem| SINGLE_TABLES.contains(&stem));
+        let is_table =
+            name.strip_suffix(".parquet").is_some_and(|stem| SINGLE_TABLES.contains(&stem) || stem == DIGESTS);
         if is_table
             || [PLAN, MANIFEST].contains(&name.as_str())
             || ["part-", "note-", TEMPORARY].iter().any(|prefix| name.starts_with(prefix))

@@ -20,6 +20,11 @@ fn every_printed_spec_runs() {
         for (kind, body) in blocks(&page) {
             match kind.split_whitespace().collect::<Vec<_>>()[..] {
                 ["csv", name] => lab.write(name, body),
+                ["yaml"] if body.starts_with("# epiloop.yaml") => {
+                    let site = Lab::new();
+                    site.write("epiloop.yaml", body);
+                    site.with_variables(&[("USER", "me")], "config --profile cluster").expect(0, &["profile cluster"]);
+                }
                 ["yaml"] if !body.starts_with("# .github") => {
                     let name = body
                         .lines()

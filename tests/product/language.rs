@@ -127,3 +127,18 @@ metrics: {last: peak_time(R), lag: last - day}
     );
     lab.epiloop("run spec.yaml").expect(0, &["2 runs", "2020-03-31   21"]);
 }
+
+#[test]
+fn yaml_may_have_other_bases_core_tags_and_anchors_on_keys() {
+    let ran = sound(
+        "model: !!map {states: {&sick I: 0x10}, parameters: {a: 0o17, b: !!float 0b101}, derivatives: {*sick : 0}}
+horizon: {end: !!int 2}
+title: !!str null
+metrics: {sum: final(I) + a + b + 0xfF}
+output: {trajectories: !!seq [*sick]}",
+    );
+    assert_eq!(ran.metric("sum"), 16.0 + 15.0 + 5.0 + 255.0);
+    for (value, cause) in [("0o18", "base 8"), ("0xFFFFFFFFFFFFFFFFF", "base 16"), ("!expr 1", "tag")] {
+        Lab::with(&format!("{{model: sir, horizon: {{end: {value}}}}}")).epiloop("plan spec.yaml").expect(2, &[cause]);
+    }
+}

@@ -104,7 +104,7 @@ fn a_constraint_on_an_input_binds_the_applied_move() {
     ] {
         let ran = sound(&format!(
             "
-model: {{states: {{S: 1, V: 0}}, parameters: {{v: 0}}, flows: {{S -> V: v * S, S ->: 0.02 * S}}}}
+model: {{states: {{S: 1, W: 0}}, parameters: {{v: 0}}, flows: {{S -> W: v * S, S ->: 0.02 * S}}}}
 horizon: {{end: 40}}
 controller: {{type: mpc, period: 5, horizon: 15, sample: {sample}, inputs: {{v: {{{input}}}}}, cost: {{stage: S}}, constraints: [v * S <= 0.01]}}
 metrics: {{most: peak(v * S)}}

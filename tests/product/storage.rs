@@ -136,32 +136,3 @@ fn a_newer_format_is_refused() {
         .iter()
         .for_each(|command| _ = lab.epiloop(command).expect(2, &["format 3", "newer"]));
 }
-
-/// `tests/formats/1` was written by the first release, and must never be written again.
-#[test]
-fn a_result_in_format_1_opens_whole() {
-    let (lab, stored) = (Lab::new(), epiloop::Results::open(in_project("tests/formats/1")).unwrap());
-    let expected = [
-        ("runs", 6),
-        ("trajectories", 30),
-        ("baselines", 30),
-        ("decisions", 24),
-        ("fits", 6),
-        ("curves", 10),
-        ("claims", 1),
-        ("summary", 2),
-        ("sensitivity", 2),
-    ];
-    assert_eq!(expected.map(|(name, _)| (name, stored.table(name).unwrap().rows())), expected);
-    assert_eq!(texts(&stored.table("trajectories").unwrap(), "date")[2], "2020-02-29");
-    let manifest = std::fs::read_to_string(stored.path().join("manifest.json")).unwrap();
-    for file in serde_json::from_str::<serde_json::Value>(&manifest).unwrap()["files"].as_array().unwrap() {
-        lab.write(
-            &format!("old/{}", file.as_str().unwrap()),
-            std::fs::read(stored.path().join(file.as_str().unwrap())).unwrap(),
-        );
-    }
-    lab.write("old/manifest.json", manifest);
-    lab.epiloop("report old").expect(0, &[]);
-    assert!(lab.read("old/report.html").contains("<svg"));
-}

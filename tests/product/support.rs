@@ -77,11 +77,19 @@ impl Lab {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_epiloop"));
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("EPILOOP_")) {
+            command.env_remove(name);
+        }
+        command.env("HOME", self.path("home")).env("XDG_CONFIG_HOME", self.path("home/.config"));
         command
     }
 
     pub fn epiloop(&self, arguments: &str) -> Output {
-        let output = self.command(arguments).output().unwrap();
+        self.with_variables(&[], arguments)
+    }
+
+    pub fn with_variables(&self, variables: &[(&str, &str)], arguments: &str) -> Output {
+        let output = self.command(arguments).envs(variables.iter().copied()).output().unwrap();
         let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         Output { code: output.status.code().unwrap(), out, err }
     }

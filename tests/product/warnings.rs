@@ -130,3 +130,20 @@ fn sobol_indices_of_dependent_draws_are_named() {
     }
     spec("beta: {fit: fit}, I0: {uniform: [1, 9]}", true).warns(&[]);
 }
+
+#[test]
+fn stored_columns_that_differ_only_by_case_are_named() {
+    let spec = |more: &str| format!("{{model: {{extends: sir, {more}, horizon: {{end: 2}}}}");
+    for clash in [
+        "states: {T: 0}}",
+        "define: {i: I / N}}",
+        "}, sweep: {beta: [0.1, 0.2]}, metrics: {Beta: final(R)}",
+        "}, metrics: {Status: 1}",
+        "define: {Baseline: I}}, baselines: {same: {}}",
+    ] {
+        run(&spec(clash)).warns(&["columns-differ-by-case"]);
+    }
+    for apart in ["define: {i: I / N}}, output: {trajectories: [I]}", "}, metrics: {T: 1}", "define: {Date: I}}"] {
+        sound(&spec(apart));
+    }
+}
