@@ -3,6 +3,10 @@
 pub const SPEC_BYTES: u64 = 2 << 20;
 pub const DATA_BYTES: u64 = 256 << 20;
 pub const DATA_ROWS: usize = 5_000_000;
+pub const DATA_LINE_BYTES: usize = 16 << 20;
+pub const DATA_COLUMNS: usize = 100_000;
+/// Of a workbook, a wide table or a matrix, where all are held.
+pub const DATA_CELLS: usize = 10_000_000;
 pub const MATRIX_BYTES: u64 = 16 << 20;
 pub const YAML_DEPTH: usize = 64;
 /// Values in one YAML file, with its aliases expanded.

@@ -112,5 +112,9 @@ pub fn plan(spec: &Path, settings: &[String], resolved: bool, strict: bool) -> R
     say(format_args!("{BOLD}{}{BOLD:#}: {}\n", printable(plan.name()), format::count(shape.runs, "run")));
     let listed = Sheet::whole(shape, &plan.identities(0..shape.runs.min(LISTED)), LISTED);
     print::sheet(&Sheet { omitted: shape.runs - listed.rows.len(), ..listed });
+    if !plan.manifest.readings.is_empty() {
+        say("");
+        print::sheet(&Sheet::of_readings(&plan.manifest.readings, LISTED));
+    }
     Ok(passed)
 }

@@ -37,7 +37,8 @@ impl Adaptation {
                 name: measurement.name.clone(),
                 model: measurement.term(&mut scope)?,
                 weight: 1.0,
-                period: None,
+                is_rate: false,
+                written: 0,
                 is_cumulative: false,
             })
         };
@@ -55,8 +56,9 @@ impl Adaptation {
                 .collect::<Vec<_>>()
         };
         let usable = ticks.iter().enumerate().flat_map(reported).filter(|&(.., value)| self.loss.accepts(value));
-        self.problem.observations =
-            usable.map(|(target, taken, value)| Observation { target, t: ticks[taken].t, value }).collect();
+        self.problem.observations = usable
+            .map(|(target, taken, value)| Observation { target, t: ticks[taken].t, value, period: None })
+            .collect();
         let change = |pair: &[Tick]| (pair[0].t, self.drive.settings(pair[1].applied_before.as_deref()));
         let idle = (f64::NEG_INFINITY, self.drive.settings(None));
         self.problem.applied = [idle].into_iter().chain(ticks.windows(2).map(change)).collect();

@@ -1,122 +1,95 @@
-//! A table of values for an indexed parameter, with or without labels.
+//! A table → the values of an indexed parameter. A matrix in long form is read here, and any other shape as a grid.
 
-use std::sync::Arc;
+use indexmap::IndexSet;
 
-use super::numbers::{self, Evidence};
-use super::table::{locate, plain};
-use super::text::{DELIMITERS, records, text_source};
-use crate::error::{Checked, Origin, Source};
-use crate::limits;
-use crate::spec::language::{Decimal, TableSpec};
-use crate::spec::{File, Files, Placed};
+use super::grid::Grid;
+use super::labels::{self, Dimension, Strata};
+use super::table::{Extent, Request, Table};
+use super::{formats, values};
+use crate::error::Checked;
+use crate::format;
+use crate::spec::language::TableSpec;
+use crate::spec::{Files, Placed, Text};
+use crate::warning::{Code, Warnings};
 
-pub struct Matrix {
-    source: Arc<Source>,
-    rows: Vec<(usize, Vec<String>)>,
-    decimal: Decimal,
+pub fn read(files: &Files, node: &TableSpec, dimensions: &[Dimension], warnings: &mut Warnings) -> Checked<Vec<f64>> {
+    labels::check_keys(&node.labels, dimensions)?;
+    let strata: Vec<Strata> = dimensions.iter().map(|own| Strata::new(*own, &node.labels)).collect::<Checked<_>>()?;
+    if let Some(list) = node.labels.values().find(|list| list.len() != 1 && strata.len() == 2) {
+        let problem = list.error("contacts do not add up, so a stratum of a matrix has one label");
+        return Err(problem.help("merge the groups in the file, weighted by their populations"));
+    }
+
+    let names = [&node.from, &node.to, &node.column].into_iter().flatten().map(|own| own.text());
+    let request = Request {
+        file: &node.file,
+        sheet: node.sheet.as_ref(),
+        records: node.records.as_ref(),
+        names: names.chain(node.r#where.keys().map(String::as_str)).collect(),
+        extent: if node.from.is_some() { Extent::Named } else { Extent::Grid },
+        is_sparse: false,
+        marks_totals: false,
+    };
+    let mut table = || formats::read(files, &request, warnings);
+    match (&strata[..], &node.from, &node.to, &node.column) {
+        ([rows, columns], Some(from), Some(to), Some(column)) => {
+            long(&table()?, node, [(rows, from), (columns, to)], column, warnings)
+        }
+        ([rows, columns], None, None, None) => {
+            Grid::new(table()?, node, &request, warnings)?.matrix(rows, columns, warnings)
+        }
+        ([rows], None, None, _) => Grid::new(table()?, node, &request, warnings)?.vector(rows, warnings),
+        ([_] | [_, _], ..) => {
+            let problem = node.error("`from`, `to` and `column` go together, for a parameter with two indices");
+            Err(problem
+                .help("give all three for a matrix in long form, none for a grid, and only `column` for one index"))
+        }
+        _ => Err(node.error("a file can fill one or two dimensions").help("write the key as NAME[a, b]")),
+    }
 }
 
-impl Matrix {
-    pub(super) fn read(files: &Files, file: &File) -> Checked<Self> {
-        let source = text_source(file, &files.read_table(file, limits::MATRIX_BYTES)?)?;
-        let width = |&delimiter: &u8| records(&source.text, delimiter).next().map_or(0, |(_, record)| record.len());
-        // A comma may be a decimal mark, so any other delimiter wins.
-        let delimiter = DELIMITERS.into_iter().rev().find(|delimiter| width(delimiter) > 1).unwrap_or(b',');
-        let cells = |(line, record): (usize, csv::StringRecord)| {
-            (line, record.iter().map(|cell| cell.trim().to_owned()).collect())
-        };
-        let rows: Vec<(usize, Vec<String>)> = records(&source.text, delimiter).map(cells).collect();
-        let all = rows.iter().flat_map(|(line, cells)| cells.iter().map(|cell| (*line, cell.as_str())));
-        let decimal = match numbers::weigh(all) {
-            Evidence::Only(decimal) => decimal,
-            Evidence::Either => Decimal::Point,
-            Evidence::Ambiguous(line) => {
-                let problem = Origin::at(&source, line, 0).error("a number here could hold decimals or thousands");
-                return Err(problem.help("remove the separators of thousands, or write one value with four decimals"));
-            }
-        };
-        Ok(Matrix { source, rows, decimal })
-    }
+fn long(
+    table: &Table,
+    node: &TableSpec,
+    sides: [(&Strata, &Text); 2],
+    column: &Text,
+    warnings: &mut Warnings,
+) -> Checked<Vec<f64>> {
+    let locate = |name: &Text| table.column(name.text(), name.origin());
+    let (positions, column) = ([locate(sides[0].1)?, locate(sides[1].1)?], locate(column)?);
+    let (mut matchers, labels) =
+        (sides.map(|(strata, _)| strata.matcher()), sides.map(|(strata, _)| strata.dimension.labels));
+    let decimal = values::decimal(table, node.decimal, column, &[], warnings)?;
+    let pair = |at: usize| format!("`{}` to `{}`", labels[0][at / labels[1].len()], labels[1][at % labels[1].len()]);
 
-    /// The values for the labels of one or two dimensions, row by row. `written` is the parameter's `{file, column}`.
-    ///
-    /// A table one row taller than the dimension has a header. A first column beyond the values holds labels.
-    pub fn values(&self, written: &TableSpec, dimensions: &[&[String]]) -> Checked<Vec<f64>> {
-        let misfit =
-            |message: String| written.error(message).help("give a row for each stratum, and at most one header");
-        let (row_labels, column_labels) = match *dimensions {
-            [rows] => (rows, None),
-            [rows, columns] => (rows, Some(columns)),
-            _ => {
-                return Err(written.error("a file can fill one or two dimensions").help("write the key as NAME[a, b]"));
-            }
-        };
-        let (header, body) = match self.rows.len().checked_sub(row_labels.len()) {
-            Some(0) => (None, &self.rows[..]),
-            Some(1) => (Some(&self.rows[0].1), &self.rows[1..]),
-            _ => {
-                return Err(misfit(format!(
-                    "{} has {} rows for {} strata",
-                    self.source.name,
-                    self.rows.len(),
-                    row_labels.len()
-                )));
-            }
-        };
-        let (width, needed) = (body[0].1.len(), column_labels.map_or(1, <[String]>::len));
-        let header: Option<Vec<&str>> = header.map(|cells| {
-            // R leaves out the corner cell.
-            let corner = (cells.len() < width).then_some("");
-            corner.into_iter().chain(cells.iter().map(String::as_str)).collect()
+    let (mut found, mut strays) = (vec![None; labels[0].len() * labels[1].len()], IndexSet::new());
+    for row in table.select(table.rows().collect(), &node.r#where, warnings)? {
+        let strata = [0, 1].map(|side| {
+            let cell = table.cell(positions[side], row);
+            let part = matchers[side].find(cell);
+            strays.extend(part.is_none().then(|| cell.shown()));
+            part.map(|part| sides[side].0.parts[part].1)
         });
-        let (mut columns, labelled) = match (&written.column, &header) {
-            (Some(name), Some(header)) if column_labels.is_none() => {
-                let at = locate(header, &[(name.text(), name.origin())], &self.source.name)?;
-                let labelled = at[0] > 0;
-                (at, labelled)
-            }
-            (None, _) if (needed..=needed + 1).contains(&width) => {
-                let named = column_labels.zip(header.as_ref().and_then(|header| header.get(width - needed..width)));
-                let order =
-                    named.map_or(Ok((0..needed).collect()), |(labels, found)| self.order(labels, found, written))?;
-                (order.into_iter().map(|at| at + width - needed).collect(), width > needed)
-            }
-            _ => {
-                let problem = written.error(format!("{} has {width} columns for {needed}", self.source.name));
-                return Err(problem.help("for a single index, name one column of the header with `column`"));
-            }
-        };
-        let found: Vec<&str> = body.iter().map(|(_, cells)| cells[0].as_str()).collect();
-        let mut order = if labelled { self.order(row_labels, &found, written)? } else { (0..body.len()).collect() };
-        // A square matrix with labels on one side has the same order on the other.
-        match (labelled, &header) {
-            _ if column_labels != Some(row_labels) => {}
-            (false, Some(_)) => order.clone_from(&columns),
-            (true, None) => columns = order.iter().map(|at| at + 1).collect(),
-            _ => {}
+        let [Some(from), Some(to)] = strata else { continue };
+        let at = from * labels[1].len() + to;
+        if found[at].replace(values::number(table, column, row, decimal)?).is_some() {
+            let problem = table.error(row, format!("more than one row goes from {}", pair(at)));
+            return Err(problem.help("pick one country and setting with `where: {COLUMN: VALUE}`"));
         }
-        let cell = |row: usize, column: usize| {
-            let (line, cells) = &body[row];
-            let value =
-                cells.get(column).filter(|_| cells.len() == width).and_then(|cell| numbers::parse(cell, self.decimal));
-            let message = format!("expected {width} cells, with a number in column {}", column + 1);
-            value.ok_or_else(|| Origin::at(&self.source, *line, 0).error(message).help("correct the row"))
-        };
-        order.iter().flat_map(|&row| columns.iter().map(move |&column| cell(row, column))).collect()
     }
 
-    /// Where each label stands. Strata that are only counted go by position.
-    fn order(&self, labels: &[String], found: &[&str], written: &TableSpec) -> Checked<Vec<usize>> {
-        if labels.iter().enumerate().all(|(at, label)| *label == (at + 1).to_string()) {
-            return Ok((0..labels.len()).collect());
-        }
-        let found: Vec<String> = found.iter().map(|label| plain(label)).collect();
-        let missing = |label: &String| {
-            written.error(format!("{} has no stratum `{label}`", self.source.name)).suggest(label, &found)
+    let others = format::list(&strays);
+    if let Some(at) = found.iter().position(Option::is_none) {
+        let help = if strays.is_empty() {
+            "add the row, with 0 if there is no contact".to_owned()
+        } else {
+            format!("name the file's labels under `labels`: {others}")
         };
-        labels
-            .iter()
-            .map(|label| found.iter().position(|other| *other == plain(label)).ok_or_else(|| missing(label)))
-            .collect()
+        return Err(node.error(format!("no row of {} goes from {}", table.source.name, pair(at))).help(help));
     }
+    if !strays.is_empty() {
+        let problem = node.file.error(format!("left out the rows whose label is no stratum: {others}"));
+        warnings.push(Code::LabelUnmatched, problem.help("add them to the model, or list the others under `where`"));
+    }
+    Ok(found.into_iter().flatten().collect())
 }

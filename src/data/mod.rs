@@ -1,14 +1,27 @@
-//! Users' tables → series.
+//! Users' tables → series and matrices, as one pipeline:
+//!
+//! bytes → typed cells (`formats`, `table`) → long form with times (`source`, `times`) → selected and grouped
+//! (`labels`, `sums`) → values that each have their period (`periods`).
 
+mod calendar;
+mod cell;
 mod dates;
+mod formats;
+mod grid;
+mod labels;
 mod matrix;
 mod numbers;
-mod parquet;
+mod periods;
+mod reading;
 mod series;
 mod source;
+mod sums;
 mod table;
 mod tables;
-mod text;
+mod times;
+mod values;
 
+pub use labels::Dimension;
+pub use reading::Reading;
 pub use series::{Observations, Series, slack};
 pub use tables::Tables;

@@ -10,6 +10,18 @@ pub fn slack(t: f64) -> f64 {
     1e-10 + 1e-13 * t.abs()
 }
 
+/// A value in long form.
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub t: f64,
+    pub clock: f64,
+    pub row: usize,
+    /// Equal for rows with the same labels. Those with different ones add up.
+    pub labels: usize,
+    /// NaN if it is missing.
+    pub value: f64,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Series {
     /// Increasing.
@@ -17,8 +29,8 @@ pub struct Series {
     pub values: Vec<f64>,
     /// The times of rows without a value.
     pub gaps: Vec<f64>,
-    /// For incidence: each value counts what happened in this much time, up to its own.
-    pub period: Option<f64>,
+    /// For incidence: each value counts what happened in so much time, up to its own. Infinite if that is not known.
+    pub periods: Vec<f64>,
     pub is_cumulative: bool,
 }
 
@@ -43,7 +55,31 @@ impl Series {
         &self.values[first.saturating_sub(1)..end]
     }
 
+    pub fn row_at(&self, t: f64) -> Option<usize> {
+        self.count_until(t).checked_sub(1).filter(|&index| self.times[index] >= t - slack(t))
+    }
+
     pub fn has_row(&self, t: f64) -> bool {
-        self.count_until(t).checked_sub(1).is_some_and(|index| self.times[index] >= t - slack(t))
+        self.row_at(t).is_some()
+    }
+
+    /// The middle one of the distances between rows, if there are two.
+    pub fn usual_spacing(&self) -> Option<f64> {
+        let mut spacings: Vec<f64> =
+            self.times.windows(2).map(|pair| pair[1] - pair[0]).filter(|own| own.is_finite()).collect();
+        let middle = spacings.len() / 2;
+        (!spacings.is_empty()).then(|| *spacings.select_nth_unstable_by(middle, f64::total_cmp).1)
+    }
+
+    /// The same values so much later. The first holds before them all.
+    pub fn delayed(&self, lag: f64) -> Series {
+        let with_first = |own: &[f64]| [&own[..own.len().min(1)], own].concat();
+        Series {
+            times: [f64::NEG_INFINITY].into_iter().chain(self.times.iter().map(|t| t + lag)).collect(),
+            values: with_first(&self.values),
+            gaps: self.gaps.iter().map(|t| t + lag).collect(),
+            periods: with_first(&self.periods),
+            is_cumulative: self.is_cumulative,
+        }
     }
 }

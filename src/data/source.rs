@@ -1,302 +1,352 @@
-//! One entry of `data` → its series. Spellings are decided from whole columns, and never guessed.
+//! One entry of `data` → its rows in long form, selected and grouped into series.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::IndexMap;
 
-use super::numbers::{self, Evidence};
-use super::series::{Observations, Series};
-use super::table::{Table, Wanted, plain};
-use super::{dates, parquet, text};
-use crate::error::{Checked, Diagnostics, Origin};
-use crate::spec::language::{DateOrder, Decimal, Falls, Repeated, SeriesKind, SeriesSpec, SourceSpec};
+use super::calendar::Stamp;
+use super::labels::{self, Dimension, Strata};
+use super::periods::Shaper;
+use super::reading::Reading;
+use super::series::{Entry, Observations};
+use super::table::{Extent, Request, Table};
+use super::times::{Axis, Times};
+use super::{formats, sums, values};
+use crate::error::{Checked, Diagnostics};
+use crate::spec::language::{Decimal, Layout, Repeated, SeriesKind, SeriesSpec, SourceSpec};
 use crate::spec::{Files, Placed};
 use crate::warning::{Code, Warnings};
 use crate::{format, limits};
 
-/// The table's columns are the time, then the series, then those of `where`.
+#[derive(Default)]
+pub struct Read {
+    pub series: Observations,
+    pub readings: Vec<Reading>,
+    pub warnings: Warnings,
+}
+
+/// The rows of one series, and the column of its values.
+struct Choice<'a> {
+    name: &'a str,
+    written: &'a SeriesSpec,
+    column: Option<usize>,
+    rows: Vec<usize>,
+}
+
 struct Reader<'a> {
     node: &'a SourceSpec,
-    table: Table,
-    series_count: usize,
-    day_zero: Option<f64>,
+    table: &'a Table,
+    by: Vec<(usize, Strata<'a>)>,
+    times: Times<'a>,
+    /// For each row of a long table, or each column of a wide one.
+    stamps: Vec<Option<Stamp>>,
+    /// The columns of all series.
+    values: Vec<usize>,
+}
+
+fn counts_rows(series: &SeriesSpec) -> bool {
+    series.kind == Some(SeriesKind::Events)
+}
+
+fn request(node: &SourceSpec) -> Checked<Request<'_>> {
+    let is_wide = node.layout == Some(Layout::Wide);
+    let mut names: Vec<&str> =
+        node.time.iter().flat_map(|time| time.iter()).chain(node.by.values()).map(|own| own.text()).collect();
+    if let Some(time) = node.time.as_ref().filter(|time| !(1..=3).contains(&time.len())) {
+        return Err(time
+            .error("a time is made of one to three columns")
+            .help("write [YEAR, WEEK] or [YEAR, MONTH, DAY]"));
+    }
+    for (name, series) in node.series.iter() {
+        if is_wide && (series.column.is_some() || counts_rows(series)) {
+            let problem = series.error("a series of a wide table has no column, and counts no events");
+            return Err(problem.help("pick its row with `where: {COLUMN: VALUE}`"));
+        }
+        names.extend(
+            (!is_wide && !counts_rows(series)).then(|| series.column.as_ref().map_or(name.as_str(), |own| own.text())),
+        );
+        names.extend(series.r#where.keys().map(String::as_str));
+    }
+    names.extend(node.r#where.keys().map(String::as_str));
+    Ok(Request {
+        file: &node.file,
+        sheet: node.sheet.as_ref(),
+        records: node.records.as_ref(),
+        names,
+        extent: if is_wide { Extent::All } else { Extent::Named },
+        is_sparse: is_wide || node.series.values().any(counts_rows),
+        marks_totals: node.repeated == Some(Repeated::Sum),
+    })
+}
+
+fn strata<'a>(node: &'a SourceSpec, table: &Table, dimensions: &[Dimension<'a>]) -> Checked<Vec<(usize, Strata<'a>)>> {
+    let mut by = Vec::new();
+    for (name, column) in node.by.iter() {
+        let unknown =
+            || column.key().error(format!("unknown dimension `{name}`")).help("declare it under `model.dimensions`");
+        let dimension = dimensions.iter().find(|own| own.name == name);
+        let dimension = dimension.ok_or_else(|| unknown().suggest(name, dimensions.iter().map(|own| own.name)))?;
+        by.push((table.column(column.text(), column.origin())?, Strata::new(*dimension, &node.labels)?));
+    }
+    if by.iter().map(|(_, own)| own.dimension.labels.len() as f64).product::<f64>() > limits::STRATA as f64 {
+        return Err(node
+            .by
+            .key()
+            .error(format!("this makes more than {} series", limits::STRATA))
+            .help("use fewer strata"));
+    }
+    labels::check_keys(&node.labels, &by.iter().map(|(_, own)| own.dimension).collect::<Vec<_>>()).map(|()| by)
 }
 
 pub fn read(
     files: &Files,
     node: &SourceSpec,
+    dimensions: &[Dimension],
     day_zero: Option<f64>,
-    warnings: &mut Warnings,
-) -> Result<Observations, Diagnostics> {
-    let mut wanted: Vec<Wanted> = vec![(node.time.text(), node.time.origin())];
-    for (name, series) in node.series.iter() {
-        wanted.push(series.column.as_ref().map_or((name, series.origin()), |column| (column.text(), column.origin())));
-    }
-    let series_count = wanted.len() - 1;
-    wanted.extend(node.r#where.iter().map(|(column, value)| (column.as_str(), value.key())));
-
-    let bytes = files.read_table(&node.file, limits::DATA_BYTES)?;
-    let read = if bytes.starts_with(b"PAR1") { parquet::read } else { text::read };
-    let table = read(&bytes, &node.file, &wanted)?;
-    if let Some(&first) = table.notes.first() {
-        let message = format!("skipped the text below the table, on line {}", format::list(&table.notes));
-        let problem = Origin::at(&table.source, first, 0).error(message);
-        warnings.push(Code::TextBelowTable, problem.help("check that it holds no rows, and remove it"));
+) -> Result<Read, Diagnostics> {
+    let (mut read, request) = (Read::default(), request(node)?);
+    let table = &formats::read(files, &request, &mut read.warnings)?;
+    let time = node.time.iter().flat_map(|time| time.iter()).map(|own| table.column(own.text(), own.origin()));
+    let (time, by) = (time.collect::<Checked<Vec<usize>>>()?, strata(node, table, dimensions)?);
+    let column = |(name, written): (&String, &SeriesSpec)| match &written.column {
+        _ if time.is_empty() || counts_rows(written) => Ok(None),
+        Some(column) => table.column(column.text(), column.origin()).map(Some),
+        None => table.column(name, written.origin()).map(Some),
+    };
+    let columns: Vec<Option<usize>> = node.series.iter().map(column).collect::<Checked<_>>()?;
+    if table.lines.is_empty() {
+        return Err(node.file.error("the table has a header but no rows").help("check the file").into());
     }
 
-    let reader = Reader { node, table, series_count, day_zero };
-    let rows = reader.selected_rows()?;
-    let mut timed: Vec<(f64, usize)> = reader.times(&rows)?.into_iter().zip(rows).collect();
-    timed.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let groups: Vec<&[(f64, usize)]> = timed.chunk_by(|a, b| a.0 == b.0).collect();
-    reader.refuse_repeats(&groups)?;
-    let (mut observations, mut problems) = (Observations::new(), Diagnostics::default());
-    for (index, (name, written)) in node.series.iter().enumerate() {
-        let series =
-            reader.series(index + 1, &groups).and_then(|series| reader.of_kind(series, name, written, warnings));
-        observations.extend(problems.keep(series).map(|series| (name.to_owned(), Arc::new(series))));
+    let shared = table.select(table.rows().collect(), &node.r#where, &mut read.warnings)?;
+    let mut choices = Vec::new();
+    for ((name, written), &column) in node.series.iter().zip(&columns) {
+        choices.push(Choice {
+            name,
+            written,
+            column,
+            rows: table.select(shared.clone(), &written.r#where, &mut read.warnings)?,
+        });
     }
-    problems.or(observations)
+    let values: Vec<usize> = columns.into_iter().flatten().collect();
+    let reader = match time.is_empty() {
+        true => Reader::wide(node, table, by, &request, day_zero)?,
+        false => Reader::long(
+            node,
+            table,
+            by,
+            Times::new(table, node, Axis::Columns(time), day_zero, &shared, &values)?,
+            &choices,
+            values,
+        )?,
+    };
+    reader.times.doubt_numbers(reader.stamps.iter().flatten().map(|stamp| stamp.day), &mut read.warnings);
+
+    let mut problems = Diagnostics::default();
+    choices.iter().for_each(|choice| _ = problems.keep(reader.series(choice, &mut read)));
+    problems.or(read)
 }
 
-impl Reader<'_> {
-    fn cell(&self, column: usize, row: usize) -> &str {
-        self.table.columns[column].get(row)
-    }
-
-    fn all_rows(&self) -> std::ops::Range<usize> {
-        0..self.table.lines.len()
-    }
-
-    fn list_times(&self, times: impl Iterator<Item = f64>) -> String {
-        format::list(times.map(|t| format::time(t, self.day_zero)))
-    }
-
-    fn selected_rows(&self) -> Checked<Vec<usize>> {
-        let mut rows: Vec<usize> = self.all_rows().collect();
-        if rows.is_empty() {
-            return Err(self.node.file.error("the table has a header but no rows").help("check the file"));
-        }
-        for (index, (name, value)) in self.node.r#where.iter().enumerate() {
-            let (column, wanted) = (1 + self.series_count + index, plain(value.text()));
-            let present: IndexSet<&str> = rows.iter().map(|&row| self.cell(column, row)).collect();
-            let matching: IndexSet<&str> = present.iter().copied().filter(|cell| plain(cell) == wanted).collect();
-            if matching.is_empty() {
-                return Err(value
-                    .error(format!("no row has `{}` in `{name}`", value.text()))
-                    .suggest(value.text(), present));
+impl<'a> Reader<'a> {
+    fn long(
+        node: &'a SourceSpec,
+        table: &'a Table,
+        by: Vec<(usize, Strata<'a>)>,
+        times: Times<'a>,
+        choices: &[Choice],
+        values: Vec<usize>,
+    ) -> Checked<Self> {
+        let mut stamps = vec![None; table.lines.len()];
+        for choice in choices {
+            for &row in &choice.rows {
+                stamps[row] = stamps[row].or_else(|| times.stamp(row));
+                if stamps[row].is_none() && !(counts_rows(choice.written) && times.is_blank(row)) {
+                    return Err(times.not_a_time(row));
+                }
             }
-            rows.retain(|&row| matching.contains(self.cell(column, row)));
         }
-        Ok(rows)
+        // A line list covers the days of all its cases, whichever are counted.
+        if choices.iter().any(|choice| counts_rows(choice.written)) {
+            table.rows().for_each(|row| stamps[row] = stamps[row].or_else(|| times.stamp(row)));
+        }
+        Ok(Reader { node, table, by, times, stamps, values })
     }
 
-    fn times(&self, rows: &[usize]) -> Checked<Vec<f64>> {
-        let dated = rows.iter().any(|&row| {
-            dates::split(self.cell(0, row))
-                .is_some_and(|date| date.day(DateOrder::DayFirst).or(date.day(DateOrder::MonthFirst)).is_some())
-        });
-        match self.day_zero {
-            Some(zero) if dated => Ok(self.days(rows)?.into_iter().map(|day| day - zero).collect()),
-            None if dated => {
-                let problem = self.node.time.error("this column holds dates, but the horizon has none");
-                Err(problem.help("give `horizon.start` and `horizon.end` as dates"))
-            }
-            _ => self.numeric_times(rows),
+    fn wide(
+        node: &'a SourceSpec,
+        table: &'a Table,
+        by: Vec<(usize, Strata<'a>)>,
+        request: &Request,
+        day_zero: Option<f64>,
+    ) -> Checked<Self> {
+        let named = Request { extent: Extent::Named, names: request.names.clone(), ..*request };
+        let header = |column: usize| table.header.get(column).shown();
+        let may_be_time =
+            |&column: &usize| header(column).contains(|c: char| c.is_ascii_digit()) && !named.keeps(&header(column));
+        let candidates: Vec<usize> = (0..table.header.rows()).filter(may_be_time).collect();
+        let times = Times::new(table, node, Axis::Header, day_zero, &candidates, &[])?;
+        let mut stamps = vec![None; table.header.rows()];
+        candidates.iter().for_each(|&column| stamps[column] = times.stamp(column));
+
+        let values: Vec<usize> = candidates.iter().copied().filter(|&column| stamps[column].is_some()).collect();
+        let is_misspelt = |&&column: &&usize| {
+            let is_among_times =
+                values.first().is_none_or(|&first| first < column && column < values[values.len() - 1]);
+            stamps[column].is_none() && (is_among_times || header(column).starts_with(|c: char| c.is_ascii_digit()))
+        };
+        match candidates.iter().rev().find(is_misspelt) {
+            Some(&column) => Err(times.not_a_time(column)),
+            None if values.is_empty() => Err(node
+                .file
+                .error("no header of this table is a time")
+                .help("remove `layout`, and name the column of times with `time`")),
+            None => Ok(Reader { node, table, by, times, stamps, values }),
         }
     }
 
-    fn numeric_times(&self, rows: &[usize]) -> Checked<Vec<f64>> {
-        let decimal = self.decimal(0)?;
-        let time = |&row: &usize| match numbers::parse(self.cell(0, row), decimal) {
-            Some(serial) if self.day_zero.is_some() && serial >= 20_000.0 => {
+    /// Each stratum's rows, each with a number for the labels that it has.
+    fn grouped(&self, choice: &Choice, warnings: &mut Warnings) -> Checked<Vec<Vec<(usize, usize)>>> {
+        let mut groups = vec![Vec::new(); self.by.iter().map(|(_, own)| own.dimension.labels.len()).product()];
+        let mut placed: Vec<(usize, usize, usize)> = choice.rows.iter().map(|&row| (row, 0, 0)).collect();
+        for ((column, strata), written) in self.by.iter().zip(self.node.by.values()) {
+            let (mut matcher, mut found) = (strata.matcher(), vec![false; strata.parts.len()]);
+            let mut strays = IndexMap::<Cow<str>, usize>::new();
+            placed.retain_mut(|(row, stratum, labels)| {
+                let Some(part) = matcher.find(self.table.cell(*column, *row)) else {
+                    strays.entry(self.table.cell(*column, *row).shown()).or_insert(*row);
+                    return false;
+                };
+                found[part] = true;
+                *stratum = *stratum * strata.dimension.labels.len() + strata.parts[part].1;
+                *labels = labels.wrapping_mul(strata.parts.len()).wrapping_add(part);
+                true
+            });
+
+            // A line list need not have a case in every stratum.
+            let is_sparse = counts_rows(choice.written) && found.contains(&true);
+            if let Some(label) = strata.lacking((0..found.len()).filter(|&part| found[part])).filter(|_| !is_sparse) {
                 let problem =
-                    self.table.error(row, format!("`{}` looks like a date stored as a number", self.cell(0, row)));
-                Err(problem.help("format the column as dates, and save it again"))
+                    written.error(format!("no row has a label of the stratum `{label}` in `{}`", written.text()));
+                return Err(problem.help(format!(
+                    "add `labels: {{{label}: [LABEL, ...]}}`; the others there are: {}",
+                    format::list(strays.keys())
+                )));
             }
-            Some(t) => Ok(t),
-            None => Err(self.not_a_time(row)),
+            let absent = strata
+                .parts
+                .iter()
+                .zip(&found)
+                .filter(|(_, found)| !**found && !is_sparse)
+                .filter_map(|(part, _)| part.2);
+            for label in absent {
+                let problem = label.error(format!("no row has the label `{}`", label.text()));
+                warnings.push(Code::LabelUnmatched, problem.help("remove it").suggest(label.text(), strays.keys()));
+            }
+            if let Some(&row) = strays.values().next() {
+                let labels = format::list(strays.keys().map(|label| format!("`{label}`")));
+                let problem = self.table.error(
+                    row,
+                    format!("left out the rows whose label is no stratum of `{}`: {labels}", strata.dimension.name),
+                );
+                warnings.push(
+                    Code::LabelUnmatched,
+                    problem.related(written.origin()).help("add them under `labels`, or list the others under `where`"),
+                );
+            }
+        }
+        placed.into_iter().for_each(|(row, stratum, labels)| groups[stratum].push((row, labels)));
+        Ok(groups)
+    }
+
+    /// `cases`, or `cases[child, north]`.
+    fn name_of(&self, name: &str, mut stratum: usize) -> String {
+        let label = |(_, strata): &(usize, Strata<'a>)| {
+            let (labels, whole) = (strata.dimension.labels, stratum);
+            stratum /= labels.len();
+            labels[whole % labels.len()].as_str()
         };
-        rows.iter().map(time).collect()
+        let mut labels: Vec<&str> = self.by.iter().rev().map(label).collect();
+        labels.reverse();
+        if labels.is_empty() { name.to_owned() } else { format!("{name}[{}]", labels.join(", ")) }
     }
 
-    fn not_a_time(&self, row: usize) -> crate::error::Diagnostic {
-        match self.cell(0, row) {
-            "" => self.table.error(row, "this row has no time").help("fill it in, or remove the row"),
-            cell => self
-                .table
-                .error(row, format!("`{cell}` is not a date or a time like those in its column"))
-                .help("write dates one way, such as 2020-03-22 or 22/03/2020, and remove rows of totals"),
-        }
-    }
-
-    fn order(&self) -> Checked<DateOrder> {
-        if let Some(order) = self.node.dates {
-            return Ok(order);
-        }
-        let mut ambiguous = None;
-        for (row, date) in self.all_rows().filter_map(|row| Some((row, dates::split(self.cell(0, row))?))) {
-            match (date.day(DateOrder::DayFirst), date.day(DateOrder::MonthFirst)) {
-                (Some(_), None) => return Ok(DateOrder::DayFirst),
-                (None, Some(_)) => return Ok(DateOrder::MonthFirst),
-                (a, b) if a != b => ambiguous = ambiguous.or(Some(row)),
-                _ => {}
-            }
-        }
-        ambiguous.map_or(Ok(DateOrder::DayFirst), |row| {
-            let message =
-                format!("`{}` could have the day or the month first, and no other row decides", self.cell(0, row));
-            Err(self.table.error(row, message).help("add `dates: day_first` or `dates: month_first` to this source"))
-        })
-    }
-
-    fn days(&self, rows: &[usize]) -> Checked<Vec<f64>> {
-        let order = self.order()?;
-        let moment = |&row: &usize| {
-            let date = dates::split(self.cell(0, row));
-            date.and_then(|date| Some((date.day(order)?, date.time_of_day))).ok_or_else(|| self.not_a_time(row))
-        };
-        let moments: Vec<(f64, f64)> = rows.iter().map(moment).collect::<Checked<_>>()?;
-        let days: IndexSet<u64> = moments.iter().map(|moment| moment.0.to_bits()).collect();
-        // A daily table's clock only says when it was published.
-        let within_days = 2 * moments.len() >= 3 * days.len();
-        Ok(moments.into_iter().map(|(day, clock)| if within_days { day + clock } else { day }).collect())
-    }
-
-    fn evidence(&self, column: usize) -> Evidence {
-        numbers::weigh(self.all_rows().map(|row| (row, self.cell(column, row))))
-    }
-
-    fn decimal(&self, column: usize) -> Checked<Decimal> {
-        let row = match (self.node.decimal, self.evidence(column)) {
-            (Some(Decimal::Comma), _) if !self.table.typed => return Ok(Decimal::Comma),
-            (Some(_), _) | (_, Evidence::Either) => return Ok(Decimal::Point),
-            _ if self.table.typed => return Ok(Decimal::Point),
-            (_, Evidence::Only(decimal)) => return Ok(decimal),
-            (_, Evidence::Ambiguous(row)) => row,
-        };
-        let others: Vec<Evidence> = (1..=self.series_count).map(|other| self.evidence(other)).collect();
-        match [Decimal::Point, Decimal::Comma].map(|decimal| others.contains(&Evidence::Only(decimal))) {
-            [true, false] => Ok(Decimal::Point),
-            [false, true] => Ok(Decimal::Comma),
-            _ => {
-                let cell = self.cell(column, row);
-                let message = format!("`{cell}` could hold decimals or thousands, and no other row decides");
-                Err(self.table.error(row, message).help("add `decimal: point` or `decimal: comma` to this source"))
-            }
-        }
-    }
-
-    fn refuse_repeats(&self, groups: &[&[(f64, usize)]]) -> Checked<()> {
-        let repeated = || groups.iter().filter(|group| group.len() > 1);
-        match repeated().next() {
-            Some(group) if self.node.repeated.is_none() => {
-                let message =
-                    format!("more than one row has the time {}", self.list_times(repeated().map(|group| group[0].0)));
-                let help = "pick one region with `where: {COLUMN: VALUE}`, or add `repeated: first`, `last` or `sum`";
-                Err(self.table.error(group[1].1, message).help(help))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    fn value(&self, column: usize, row: usize, decimal: Decimal) -> Checked<Option<f64>> {
-        let cell = self.cell(column, row);
-        if numbers::is_missing(cell) || self.node.missing.iter().any(|spelling| spelling.text() == cell) {
-            return Ok(None);
-        }
-        let mark = if decimal == Decimal::Point { "point" } else { "comma" };
-        numbers::parse(cell, decimal).map(Some).ok_or_else(|| {
-            let problem = self.table.error(row, format!("`{cell}` is not a number with a decimal {mark}"));
-            problem.help("correct it, or list it under `missing` in this source")
-        })
-    }
-
-    fn series(&self, column: usize, groups: &[&[(f64, usize)]]) -> Checked<Series> {
-        let (decimal, mut series) = (self.decimal(column)?, Series::default());
-        for group in groups {
-            let values: Vec<Option<f64>> =
-                group.iter().map(|&(_, row)| self.value(column, row, decimal)).collect::<Checked<_>>()?;
-            let value = match self.node.repeated {
-                // A total with a part missing is not known.
-                Some(Repeated::Sum) => values.into_iter().sum(),
-                Some(Repeated::Last) => values.into_iter().flatten().next_back(),
-                _ => values.into_iter().flatten().next(),
+    /// The long form of some rows. An event has the value 1.
+    fn entries(&self, choice: &Choice, rows: &[(usize, usize)], decimal: Decimal) -> Checked<Vec<Entry>> {
+        let value =
+            |column: usize, row: usize| match values::is_missing(self.table.cell(column, row), &self.node.missing) {
+                true => Ok(f64::NAN),
+                false => values::number(self.table, column, row, decimal)
+                    .map_err(|problem| problem.help("correct it, or list it under `missing` in this source")),
             };
-            series.values.extend(value);
-            if value.is_some() { &mut series.times } else { &mut series.gaps }.push(group[0].0);
-        }
-        Ok(series)
-    }
-
-    fn of_kind(
-        &self,
-        mut series: Series,
-        name: &str,
-        written: &SeriesSpec,
-        warnings: &mut Warnings,
-    ) -> Checked<Series> {
-        if series.times.is_empty() {
-            return Err(written
-                .key()
-                .error(format!("the series `{name}` has no values"))
-                .help("check its column and `where`"));
-        }
-        match written.kind.unwrap_or_default() {
-            SeriesKind::Cumulative => self.treat_falls(&mut series, name, written, warnings)?,
-            SeriesKind::Incidence => series.period = Some(reporting_period(&series, written)?),
-            SeriesKind::Prevalence => {}
-        }
-        series.is_cumulative = written.kind == Some(SeriesKind::Cumulative);
-        Ok(series)
-    }
-
-    fn treat_falls(
-        &self,
-        series: &mut Series,
-        name: &str,
-        written: &SeriesSpec,
-        warnings: &mut Warnings,
-    ) -> Checked<()> {
-        let falls = (1..series.times.len()).filter(|&at| series.values[at] < series.values[at - 1]);
-        let dates = self.list_times(falls.map(|at| series.times[at]));
-        if dates.is_empty() {
-            return Ok(());
-        }
-        let message = format!("the cumulative series `{name}` falls on {dates}");
-        let help = "add `falls: keep`, `falls: drop` (the values that were revised down) or `falls: flatten`";
-        let treatment = written.falls.ok_or_else(|| written.key().error(&message).help(help))?;
-        // A fall is a correction, so the later figure is the better one.
-        let mut ceiling = f64::INFINITY;
-        for value in series.values.iter_mut().rev() {
-            ceiling = ceiling.min(*value);
-            match treatment {
-                Falls::Flatten => *value = ceiling,
-                Falls::Drop if *value > ceiling => *value = f64::NAN,
-                _ => {}
+        let mut entries = Vec::with_capacity(rows.len());
+        for &(row, labels) in rows {
+            let mut add = |stamp: Option<Stamp>, value: f64| {
+                entries.extend(stamp.map(|own| Entry { t: own.day, clock: own.clock, row, labels, value }))
+            };
+            match (&self.times.axis, choice.column) {
+                (Axis::Header, _) => self
+                    .values
+                    .iter()
+                    .try_for_each(|&column| value(column, row).map(|own| add(self.stamps[column], own)))?,
+                (_, Some(column)) => add(self.stamps[row], value(column, row)?),
+                (_, None) => add(self.stamps[row], 1.0),
             }
         }
-        let (kept, dropped): (Vec<_>, Vec<_>) =
-            series.times.iter().zip(&series.values).partition(|row| !row.1.is_nan());
-        series.gaps.extend(dropped.iter().map(|row| row.0));
-        (series.times, series.values) = kept.into_iter().map(|(t, value)| (*t, *value)).unzip();
-        let problem = written.key().error(format!("{message} (falls: {treatment})"));
-        warnings.push(Code::SeriesFalls, problem.help("check that these are corrections"));
+        Ok(entries)
+    }
+
+    fn series(&self, choice: &Choice, read: &mut Read) -> Checked<()> {
+        let (node, table) = (self.node, self.table);
+        let decimal = match choice.column {
+            Some(column) => values::decimal(table, node.decimal, column, &self.values, &mut read.warnings)?,
+            None if counts_rows(choice.written) => Decimal::Point,
+            None => values::shared_decimal(table, node.decimal, &self.values)?,
+        };
+        let stamps = || self.stamps.iter().flatten();
+        let span = stamps()
+            .fold([f64::INFINITY, f64::NEG_INFINITY], |[first, last], own| [first.min(own.day), last.max(own.day)]);
+        let groups = self.grouped(choice, &mut read.warnings)?;
+        let in_strata: usize = groups.iter().map(Vec::len).sum();
+
+        for (stratum, rows) in groups.iter().enumerate() {
+            let name = self.name_of(choice.name, stratum);
+            let mut entries = self.entries(choice, rows, decimal)?;
+            let (unit, day_zero) = (stamps().next().and_then(|stamp| stamp.unit), self.times.day_zero);
+            let mut shaper = Shaper {
+                name: &name,
+                written: choice.written,
+                unit,
+                day_zero,
+                span,
+                has_days: day_zero.is_some(),
+                warnings: &mut read.warnings,
+            };
+            let (series, used, blank) = if counts_rows(choice.written) {
+                (shaper.count(&entries)?, entries.len(), rows.len() - entries.len())
+            } else {
+                let summed = sums::reduce(&mut entries, table, node, &mut shaper)?;
+                let (used, blank) = (summed.used, summed.blank);
+                (shaper.shape(summed.series)?, used, blank)
+            };
+            if counts_rows(choice.written) && blank > 0 {
+                let problem = choice
+                    .written
+                    .key()
+                    .error(format!("`{name}` leaves out {} without a time", format::count(blank, "case")));
+                read.warnings
+                    .push(Code::RowsSkipped, problem.help("fill them in, or count by a column that every case has"));
+            }
+
+            let skipped = [
+                (table.lines.len() - choice.rows.len(), "by `where`"),
+                (choice.rows.len() - in_strata, "in no stratum"),
+                (blank, if counts_rows(choice.written) { "without a time" } else { "without a value" }),
+                (entries.len().saturating_sub(used + blank), "repeated"),
+            ];
+            read.readings.push(Reading::of(&name, node.file.text(), &series, day_zero, used, &skipped));
+            read.series.insert(name, Arc::new(series));
+        }
         Ok(())
     }
-}
-
-fn reporting_period(series: &Series, written: &SeriesSpec) -> Checked<f64> {
-    if let Some(period) = &written.period {
-        let positive = Some(period.number()?).filter(|period| *period > 0.0 && period.is_finite());
-        return positive.ok_or_else(|| period.error("a period must be positive").help("write 7 for weekly counts"));
-    }
-    let spacings: Vec<f64> = series.times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let shortest = spacings.iter().copied().fold(f64::INFINITY, f64::min);
-    let usual = spacings.iter().filter(|&&spacing| spacing < shortest * (1.0 + 1e-9)).count();
-    if 2 * usual > spacings.len() {
-        return Ok(shortest);
-    }
-    let problem = written.key().error("the rows are not evenly spaced, so the time that one value covers is unclear");
-    Err(problem.help("add `period: 1` for daily counts, or `period: 7` for weekly ones"))
 }

@@ -1,21 +1,24 @@
 //! Reads each source once, however many runs use it.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
-use super::matrix::Matrix;
+use indexmap::IndexSet;
+
+use super::labels::Dimension;
+use super::reading::Reading;
 use super::series::Observations;
-use super::source;
+use super::{matrix, source};
 use crate::error::{Checked, Diagnostics};
-use crate::spec::language::SourceSpec;
-use crate::spec::{File, Files, Placed};
+use crate::spec::language::{SourceSpec, TableSpec};
+use crate::spec::{Files, Placed, family};
 use crate::warning::Warnings;
 
+/// The debug form of a block holds every key and its place, so none can be forgotten in what is looked up.
 #[derive(Default)]
 pub struct Tables {
-    sources: Mutex<BTreeMap<String, (Observations, Warnings)>>,
-    matrices: Mutex<BTreeMap<PathBuf, Arc<Matrix>>>,
+    sources: Mutex<BTreeMap<(usize, String), source::Read>>,
+    matrices: Mutex<BTreeMap<String, (Vec<f64>, Warnings)>>,
 }
 
 impl Tables {
@@ -24,37 +27,52 @@ impl Tables {
         &self,
         files: &Files,
         data: &[SourceSpec],
+        dimensions: &[Dimension],
         day_zero: Option<f64>,
         warnings: &mut Warnings,
     ) -> Result<Observations, Diagnostics> {
         let (mut all, mut problems) = (Observations::new(), Diagnostics::default());
         let mut sources = self.sources.lock().unwrap_or_else(PoisonError::into_inner);
-        for node in data {
-            // The debug form of a block holds every key, so none can be forgotten here.
-            let key = format!("{day_zero:?} {:?} {node:?}", node.file.path());
+        for (position, node) in data.iter().enumerate() {
+            let by: Vec<_> = dimensions.iter().filter(|own| node.by.contains_key(own.name)).collect();
+            let key = (position, format!("{day_zero:?} {:?} {node:?} {by:?}", node.file.path()));
             if !sources.contains_key(&key) {
-                let mut own = Warnings::default();
-                let Some(series) = problems.keep(source::read(files, node, day_zero, &mut own)) else { continue };
-                sources.insert(key.clone(), (series, own));
+                let Some(read) = problems.keep(source::read(files, node, dimensions, day_zero)) else { continue };
+                sources.insert(key.clone(), read);
             }
 
-            let (series, own) = &sources[&key];
-            warnings.extend(own);
-            for (name, written) in node.series.iter() {
-                if all.insert(name.clone(), series[name].clone()).is_some() {
-                    problems
-                        .push(written.key().error(format!("two sources have a series `{name}`")).help("rename one"));
-                }
+            for (name, written) in node.series.iter().filter(|(name, _)| all.keys().any(|known| family(known) == *name))
+            {
+                problems.push(written.key().error(format!("two sources have a series `{name}`")).help("rename one"));
             }
+            warnings.extend(&sources[&key].warnings);
+            all.extend(sources[&key].series.clone());
         }
         problems.or(all)
     }
 
-    pub fn matrix(&self, files: &Files, file: &File) -> Checked<Arc<Matrix>> {
-        let (mut matrices, path) = (self.matrices.lock().unwrap_or_else(PoisonError::into_inner), file.path());
-        if !matrices.contains_key(&path) {
-            matrices.insert(path.clone(), Arc::new(Matrix::read(files, file)?));
+    /// Of every source that has been read.
+    pub fn readings(&self) -> Vec<Reading> {
+        let sources = self.sources.lock().unwrap_or_else(PoisonError::into_inner);
+        let distinct: IndexSet<&Reading> = sources.values().flat_map(|read| &read.readings).collect();
+        distinct.into_iter().cloned().collect()
+    }
+
+    /// The values for one or two dimensions, row by row.
+    pub fn matrix(
+        &self,
+        files: &Files,
+        node: &TableSpec,
+        dimensions: &[Dimension],
+        warnings: &mut Warnings,
+    ) -> Checked<Vec<f64>> {
+        let key = format!("{:?} {node:?} {dimensions:?}", node.file.path());
+        let mut matrices = self.matrices.lock().unwrap_or_else(PoisonError::into_inner);
+        if !matrices.contains_key(&key) {
+            let mut own = Warnings::default();
+            matrices.insert(key.clone(), (matrix::read(files, node, dimensions, &mut own)?, own));
         }
-        Ok(matrices[&path].clone())
+        warnings.extend(&matrices[&key].1);
+        Ok(matrices[&key].0.clone())
     }
 }

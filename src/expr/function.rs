@@ -32,7 +32,7 @@ pub const OVER_TIME: [&str; 11] =
     ["peak", "peak_time", "lowest", "final", "at", "integral", "mean", "duration", "first_time", "switches", "change"];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
-    let others = ["if", "min", "max", "clamp", "mod", "interp", "sum", "previous"];
+    let others = ["if", "min", "max", "clamp", "mod", "interp", "sum", "previous", "lag"];
     others.into_iter().chain(UNARY.map(|(name, _)| name)).chain(OVER_TIME)
 }
 
@@ -43,6 +43,7 @@ pub fn usage(name: &str) -> Option<Usage> {
         "clamp" => ("x, low, high", 3, 0),
         "interp" => ("x, x1, y1, x2, y2, ...", 5, 2),
         "mod" => ("x, divisor", 2, 0),
+        "lag" => ("x, time", 2, 0),
         "at" => ("x, time", 2, 0),
         _ if name == "not" || names().any(|known| known == name) => ("x", 1, 0),
         _ => return None,

@@ -129,8 +129,24 @@ pub fn parse(text: &str) -> Result<Ast, SyntaxError> {
         Some('&' | '|') => parser.fail("unknown operator", "write `and` or `or`"),
         Some('%') => parser.fail("unexpected `%`", "write a share as a fraction: 0.35 for 35%"),
         Some(',') => parser.fail("unexpected `,`", "write decimals with a point, and thousands as 1_000"),
-        Some(other) => parser.fail(format!("unexpected `{other}`"), "put an operator such as `*` between two values"),
+        Some(other) => parser.fail(
+            format!("unexpected `{other}`"),
+            typeset(other).unwrap_or("put an operator such as `*` between two values"),
+        ),
     }
+}
+
+/// The remedy for a character that a word processor puts in the place of a typed one.
+fn typeset(found: char) -> Option<&'static str> {
+    Some(match found {
+        '\u{2010}'..='\u{2015}' | '\u{2212}' => "this is a typeset dash; write minus as `-`",
+        '×' | '·' | '⋅' | '∗' => "write times as `*`",
+        '÷' | '∕' => "write division as `/`",
+        '≤' | '≥' | '≠' => "write `<=`, `>=` or `!=`",
+        '“' | '”' | '„' | '‘' | '’' => "this is a typeset quote; write a straight one, `\"`",
+        '\u{200b}'..='\u{200f}' | '\u{feff}' | '\u{ad}' => "an invisible character stands here; type the line again",
+        _ => return None,
+    })
 }
 
 const QUOTE_HELP: &str =
@@ -185,7 +201,10 @@ impl Parser {
         match self.peek() {
             _ if self.eat(bracket) => Ok(()),
             None => self.fail(format!("unbalanced bracket: `{bracket}` is missing"), QUOTE_HELP),
-            Some(other) => self.fail(format!("expected `{bracket}`, found `{other}`"), "is an operator missing?"),
+            Some(other) => self.fail(
+                format!("expected `{bracket}`, found `{other}`"),
+                typeset(other).unwrap_or("is an operator missing?"),
+            ),
         }
     }
 
@@ -275,7 +294,7 @@ impl Parser {
             }
             Some('0'..='9' | '.') => self.literal(),
             Some(c) if c.is_alphabetic() || c == '_' => self.named(),
-            Some(other) => self.fail(format!("unexpected `{other}`"), HELP),
+            Some(other) => self.fail(format!("unexpected `{other}`"), typeset(other).unwrap_or(HELP)),
             None => self.fail("the expression ends too soon", HELP),
         }
     }
@@ -318,6 +337,10 @@ impl Parser {
             text.extend(&self.text[self.at..self.at + digits_from]);
             self.at += digits_from;
             text += &self.take_while(|c| c.is_ascii_digit());
+        }
+        if matches!(text.split('.').map(str::len).collect::<Vec<_>>()[..], [1..=2, 1..=2, 2 | 4] | [4, 1..=2, 1..=2]) {
+            self.at = start;
+            return self.fail("this looks like a date in another spelling", "write dates as YYYY-MM-DD");
         }
         parse_number(&text).map(Ast::Number).ok_or_else(|| SyntaxError {
             at: start,

@@ -47,7 +47,8 @@ impl Finding<'_> {
     }
 
     fn doubt_standard_errors(&self) {
-        for ((at, target), written) in self.problem.targets.iter().enumerate().zip(self.stage.r#match.iter()) {
+        for (at, target) in self.problem.targets.iter().enumerate() {
+            let written = &self.stage.r#match[target.written];
             let pairs =
                 self.problem.observations.iter().zip(&self.estimate.modelled).filter(|(own, _)| own.target == at);
             let (data, errors): (Vec<f64>, Vec<f64>) = pairs.map(|(own, model)| (own.value, own.value - model)).unzip();
@@ -55,9 +56,7 @@ impl Finding<'_> {
             let is_doubtful = match target.is_cumulative {
                 true => miss > 1e-5 && (data.len() < 12 || persistence > 0.2),
                 // A running total need not have been declared as one.
-                false => {
-                    miss > 1e-3 && data.len() >= 12 && target.period.is_none() && data.is_sorted() && persistence > 0.6
-                }
+                false => miss > 1e-3 && data.len() >= 12 && !target.is_rate && data.is_sorted() && persistence > 0.6,
             };
             if is_doubtful && target.weight > 0.0 {
                 let message =

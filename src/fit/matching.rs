@@ -8,7 +8,7 @@ use super::problem::{Observation, Problem, Target};
 use crate::data::{Series, slack};
 use crate::expr::Var;
 use crate::format;
-use crate::model::{Built, Place, Scope};
+use crate::model::{Built, Indices, Place, Scope};
 use crate::spec::language::StageSpec;
 use crate::spec::{Expr, Placed};
 
@@ -21,25 +21,34 @@ pub fn problem(
     to: f64,
 ) -> Built<(Problem, usize)> {
     let (mut targets, mut observations, mut gaps) = (Vec::new(), Vec::new(), 0);
-    for node in stage.r#match.iter() {
-        let (written_model, written_data) = (&node.model, &node.data);
-        let rows = DataRows::read(scope, written_data, to)?;
-        if let Some(&(t, value)) = rows.values.iter().find(|&&(_, value)| !loss.accepts(value)) {
-            let problem =
-                written_data.error(format!("this is {} at {}", format::number(value), scope.setting.horizon.moment(t)));
-            return Err(problem.help("the loss cannot take that value: correct the data, or use `squares`").into());
+    for (written, node) in stage.r#match.iter().enumerate() {
+        for indices in scope.free_indices(&[&node.model, &node.data])? {
+            let rows = DataRows::read(scope, &node.data, &indices, to)?;
+            if let Some(&(t, value)) = rows.values.iter().find(|&&(_, value)| !loss.accepts(value)) {
+                let problem = node.data.error(format!(
+                    "this is {} at {}",
+                    format::number(value),
+                    scope.setting.horizon.moment(t)
+                ));
+                return Err(problem.help("the loss cannot take that value: correct the data, or use `squares`").into());
+            }
+            let observation = |(at, &(t, value))| Observation {
+                target: targets.len(),
+                t,
+                value,
+                period: rows.periods.get::<usize>(at).copied(),
+            };
+            observations.extend(rows.values.iter().enumerate().map(observation));
+            gaps += rows.gaps;
+            targets.push(Target {
+                name: scope.in_stratum(node.name.as_ref().map_or(node.model.text(), |name| name.text()), &indices),
+                weight: scope.non_negative_or(node.weight.as_ref(), &indices, 1.0)?,
+                model: scope.indexed(&node.model, &indices)?,
+                is_rate: !rows.periods.is_empty(),
+                is_cumulative: rows.is_cumulative,
+                written,
+            });
         }
-        observations.extend(rows.values.iter().map(|&(t, value)| Observation { target: targets.len(), t, value }));
-        gaps += rows.gaps;
-        let name = node.name.as_ref().map_or(written_model.text(), |name| name.text()).to_owned();
-        let weight = scope.non_negative_or(node.weight.as_ref(), &Vec::new(), 1.0)?;
-        targets.push(Target {
-            name,
-            model: scope.term(written_model)?,
-            weight,
-            period: rows.period,
-            is_cumulative: rows.is_cumulative,
-        });
     }
     if targets.is_empty() {
         return Err(stage
@@ -62,13 +71,14 @@ pub fn problem(
 pub struct DataRows {
     pub values: Vec<(f64, f64)>,
     gaps: usize,
-    period: Option<f64>,
+    /// For incidence, the time that each value covers.
+    periods: Vec<f64>,
     is_cumulative: bool,
 }
 
 impl DataRows {
-    pub fn read(scope: &mut Scope, node: &Expr, to: f64) -> Built<Self> {
-        let id = scope.within(Place::DataRow, |scope| scope.term(node))?;
+    pub fn read(scope: &mut Scope, node: &Expr, indices: &Indices, to: f64) -> Built<Self> {
+        let id = scope.within(Place::DataRow, |scope| scope.indexed(node, indices))?;
         let id = scope.pin(id);
         let vars = scope.graph.variables(&[id]);
         let signal = |var: Var| scope.signal_of(var);
@@ -88,26 +98,35 @@ impl DataRows {
         if vars.iter().any(|&var| scope.is_supplied(var)) {
             return Err(scope.not_known_yet(id, node.origin()));
         }
-        let period = series[0].period;
-        if series.iter().any(|other| other.period != period) {
-            return Err(node
-                .error("this mixes series that cover different periods")
-                .help("match them separately")
-                .into());
-        }
-        let first = scope.earliest + period.unwrap_or(0.0);
-        let in_span = |t: &&f64| **t >= first - slack(first) && **t <= to + slack(to);
+        let period_at = |series: &Series, t: f64| series.periods.get(series.row_at(t)?).copied();
+        let usual = series[0].periods.iter().copied().find(|period| period.is_finite()).unwrap_or(0.0);
+        let in_span = |t: &&f64| {
+            let first = scope.earliest + series.iter().find_map(|own| period_at(own, **t)).unwrap_or(usual);
+            first.is_finite() && **t >= first - slack(first) && **t <= to + slack(to)
+        };
         let value = |t: f64| {
             scope.graph.evaluate(&[id], |var| signal(var).map_or(t, |signal| signal.series.at(t).unwrap_or(f64::NAN)))
                 [0]
         };
         let complete = series[0].times.iter().filter(in_span).filter(|&&t| series.iter().all(|other| other.has_row(t)));
         let values: Vec<(f64, f64)> = complete.map(|&t| (t, value(t))).collect();
+        let periods = |series: &Series| values.iter().filter_map(|&(t, _)| period_at(series, t)).collect::<Vec<_>>();
+        let is_unlike = |other: &&Series| {
+            other.periods.is_empty() != series[0].periods.is_empty() || periods(other) != periods(series[0])
+        };
+        if series[1..].iter().any(is_unlike) {
+            return Err(node
+                .error("this mixes series that cover different periods")
+                .help("match them separately")
+                .into());
+        }
         if values.is_empty() {
             let [from, to] = [scope.earliest, to].map(|t| scope.setting.horizon.moment(t));
-            return Err(node
-                .error(format!("the data have no value from {from} to {to}"))
-                .help("change the span")
+            let (times, day_zero) = (&series[0].times, scope.setting.horizon.day_zero);
+            let [first, last] = [times[0], times[times.len() - 1]].map(|t| format::time(t, day_zero));
+            let problem = node.error(format!("the data have no value from {from} to {to}"));
+            return Err(problem
+                .help(format!("change the span, or check `dates`: the rows run from {first} to {last}"))
                 .into());
         }
         let rows: IndexSet<u64> = series
@@ -118,8 +137,8 @@ impl DataRows {
             .collect();
         Ok(DataRows {
             gaps: rows.len() - values.len(),
+            periods: periods(series[0]),
             values,
-            period,
             is_cumulative: series.iter().any(|own| own.is_cumulative),
         })
     }

@@ -13,8 +13,10 @@ pub struct Target {
     pub name: String,
     pub model: Id,
     pub weight: f64,
-    /// If set, `model` is a rate, and each observation is its integral over this much time.
-    pub period: Option<f64>,
+    /// `model` is a rate, and each observation is its integral over a period.
+    pub is_rate: bool,
+    /// Which of a stage's matches this is, or is a stratum of.
+    pub written: usize,
     /// The data are made of running totals.
     pub is_cumulative: bool,
 }
@@ -24,6 +26,8 @@ pub struct Observation {
     pub target: usize,
     pub t: f64,
     pub value: f64,
+    /// For a rate, the time up to `t` that the value covers.
+    pub period: Option<f64>,
 }
 
 pub struct Problem {
@@ -49,7 +53,7 @@ impl Problem {
         let graph = &mut scope.graph;
         let mut reads = Assignments::new();
         for target in &targets {
-            let total = target.period.map(|_| system.accumulate(graph, &target.name, target.model));
+            let total = target.is_rate.then(|| system.accumulate(graph, &target.name, target.model));
             reads.push((graph.variable(), total.map_or(target.model, |total| graph.read(total))));
         }
         system.skip_empty_states(graph, reads.iter_mut().map(|read| &mut read.1));
@@ -97,8 +101,8 @@ impl Problem {
     pub fn fingerprint(&self) -> Sha256 {
         let mut hash = Sha256::new_with_prefix(&self.description);
         self.march.machine.program().words().for_each(|word| hash.update(word.to_le_bytes()));
-        for Observation { target, t, value } in &self.observations {
-            let Target { weight, period, .. } = self.targets[*target];
+        for Observation { target, t, value, period } in &self.observations {
+            let weight = self.targets[*target].weight;
             [*target as f64, *t, *value, weight, period.unwrap_or(0.0)]
                 .iter()
                 .for_each(|number| hash.update(number.to_le_bytes()));
@@ -111,8 +115,7 @@ impl Problem {
         let mut readings: Vec<(f64, usize, f64)> = Vec::new();
         for (index, observation) in self.observations.iter().enumerate() {
             readings.push((observation.t, index, 1.0));
-            readings
-                .extend(self.targets[observation.target].period.map(|period| (observation.t - period, index, -1.0)));
+            readings.extend(observation.period.map(|period| (observation.t - period, index, -1.0)));
         }
         readings.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut predictions = vec![vec![0.0; self.observations.len()]; points.len()];

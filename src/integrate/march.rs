@@ -99,8 +99,10 @@ impl March {
             self.machine.fill(fixed.count, 0.0);
         }
         let later = self.now + slack(self.now);
-        let changes =
-            self.signals.iter().filter(|(signal, breaks)| *breaks && !(signal.measured && self.data_until <= later));
+        let changes = self
+            .signals
+            .iter()
+            .filter(|(signal, breaks)| *breaks && !(signal.measured && self.data_until + signal.lag <= later));
         let changes =
             changes.filter_map(|(signal, _)| signal.series.times.get(signal.series.count_until(self.now)).copied());
         let events = &self.integrator.events;
@@ -115,7 +117,10 @@ impl March {
             self.machine.fill(self.time, t);
         }
         for (signal, _) in &self.signals {
-            let value = signal.series.at(if signal.measured { t.min(self.data_until) } else { t }).unwrap_or(f64::NAN);
+            let value = signal
+                .series
+                .at(if signal.measured { t.min(self.data_until + signal.lag) } else { t })
+                .unwrap_or(f64::NAN);
             // Writing a steady variable makes the machine compute all hoisted terms again.
             if self.machine.first(signal.var).to_bits() != value.to_bits() {
                 self.machine.fill(signal.var, value);

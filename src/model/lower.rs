@@ -34,6 +34,19 @@ impl Scope<'_> {
 
     /// The value of a state, parameter, defined name or metric.
     pub fn resolve(&mut self, element: Element) -> Built<Id> {
+        let id = self.resolve_once(element)?;
+        self.if_outermost(id)
+    }
+
+    /// Only a whole expression shows when its parts are read.
+    fn if_outermost(&mut self, id: Id) -> Built<Id> {
+        if self.depth == 0 && self.open.is_empty() && self.place != Place::DataRow {
+            self.require_data(id, self.earliest, f64::INFINITY)?;
+        }
+        Ok(id)
+    }
+
+    fn resolve_once(&mut self, element: Element) -> Built<Id> {
         match self.progress[element.0] {
             Progress::Done(id) => return Ok(id),
             Progress::Open => return Err(self.cycle(element).into()),
@@ -137,7 +150,7 @@ impl Scope<'_> {
         if let Some(t) = self.instant {
             return self.graph.constant(series.at(t).unwrap_or(f64::NAN));
         }
-        let signal = || Signal { var: self.graph.steady_variable(), series: series.clone(), measured };
+        let signal = || Signal { var: self.graph.steady_variable(), series: series.clone(), measured, lag: 0.0 };
         let var = self.signals.entry(name.to_owned()).or_insert_with(signal).var;
         self.graph.read(var)
     }
@@ -156,7 +169,7 @@ impl Scope<'_> {
         self.depth += 1;
         let result = self.lower_node(ast, site);
         self.depth -= 1;
-        result
+        self.if_outermost(result?)
     }
 
     fn lower_node(&mut self, ast: &Ast, site: Site) -> Built<Id> {
@@ -209,6 +222,7 @@ impl Scope<'_> {
         let problem = |message: String| site.node.error_at(at, message);
         match (name, arguments) {
             _ if function::OVER_TIME.contains(&name) => return self.over_time(name, arguments, at, site),
+            ("lag", [value, lag]) => return self.lagged(value, lag, at, site),
             ("sum", [Ast::Name(total)]) if total.indices.is_empty() => {
                 return self.reference(total, Site { indices: &Indices::new(), ..site });
             }
@@ -324,14 +338,8 @@ impl Scope<'_> {
         if let Some((_, position)) = self.symbols.strata.find_label(&name) {
             return Ok(self.graph.constant(position as f64 + 1.0));
         }
-        if let Some(series) = name.strip_prefix("data.").and_then(|name| setting.data.get(name)) {
-            let needed = self.instant.unwrap_or(self.earliest);
-            if series.at(needed).is_none() && self.place != Place::DataRow {
-                let (first, needed) = (setting.horizon.moment(series.times[0]), setting.horizon.moment(needed));
-                let problem = problem(format!("`{name}` begins at {first}, but is needed at {needed}"));
-                return Err(problem.help("start later, or add earlier rows").into());
-            }
-            return Ok(self.follow(&name, series, true));
+        if let Some(id) = self.data(&name, reference, site)? {
+            return Ok(id);
         }
         if let Some(id) = self.bound(&name) {
             return Ok(id);

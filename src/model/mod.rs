@@ -1,6 +1,7 @@
 //! World → compiled system. The built-in models are the YAML files in `library/`.
 
 mod bindings;
+mod covariates;
 mod halt;
 mod horizon;
 mod lower;

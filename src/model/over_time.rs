@@ -30,11 +30,9 @@ impl Scope<'_> {
             return Err(problem.help("choose a time between its start and its end").into());
         }
         // Data may begin late if only a later row is read.
-        let first_read = if name == "final" { end } else { fixed_time.unwrap_or(self.earliest) };
-        let earliest = std::mem::replace(&mut self.earliest, first_read);
-        let argument = self.lower(&arguments[0], site);
-        self.earliest = earliest;
-        let argument = argument?;
+        let only = if name == "final" { Some(end) } else { fixed_time };
+        let argument = self.lower(&arguments[0], site)?;
+        self.require_data(argument, only.unwrap_or(self.earliest), only.unwrap_or(f64::INFINITY))?;
         Ok(match (name, time) {
             (_, Some(time)) => self.reduce(Reduction::At(time), argument, site),
             ("peak", _) => self.reduce(Reduction::Peak, argument, site),

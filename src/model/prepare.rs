@@ -1,5 +1,6 @@
 //! Works out a world's horizon and reads its data, which every other expression may depend on.
 
+use super::strata::{Dimension, Strata};
 use super::{Bindings, Built, Horizon, Scope, Setting, Shared};
 use crate::limits;
 use crate::spec::Placed;
@@ -17,8 +18,12 @@ impl<'a> Setting<'a> {
             if dated { setting.horizon.day_zero = Some(value) } else { setting.horizon.start = value }
         }
 
+        let is_grouped = world.data.iter().any(|source| !source.by.is_empty());
+        let strata = if is_grouped { Strata::read(&world.dynamics().model)? } else { Strata::default() };
+        let dimensions: Vec<_> = strata.dimensions.iter().map(Dimension::for_tables).collect();
         let warnings = &mut setting.notes.get_mut().warnings;
-        setting.data = shared.tables.observations(shared.files, &world.data, setting.horizon.day_zero, warnings)?;
+        setting.data =
+            shared.tables.observations(shared.files, &world.data, &dimensions, setting.horizon.day_zero, warnings)?;
 
         let mut scope = Scope::new(&setting, world, bindings)?;
         let (end, step) = (scope.finite(&written.end)?, scope.positive_or(written.step.as_ref(), 1.0)?);

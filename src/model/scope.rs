@@ -29,6 +29,16 @@ pub enum Place {
     DataRow,
 }
 
+/// A variable that stands for data, and the place that asks for it.
+pub(super) struct DataUse {
+    pub var: Var,
+    pub name: String,
+    pub series: Arc<Series>,
+    pub origin: Origin,
+    /// Set if it is read at one time only.
+    pub instant: Option<f64>,
+}
+
 /// A variable that follows a series.
 #[derive(Clone, Debug)]
 pub struct Signal {
@@ -36,6 +46,8 @@ pub struct Signal {
     pub series: Arc<Series>,
     /// Data, which a predictor must not see ahead of time; else a known schedule.
     pub measured: bool,
+    /// How long ago its values were measured.
+    pub lag: f64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -72,6 +84,8 @@ pub struct Scope<'a> {
     pub looks: Vec<f64>,
     /// The bindings that became variables.
     pub supplied: IndexMap<String, (Var, Binding)>,
+    /// Where each series of data is first named.
+    pub(super) data_uses: Vec<DataUse>,
     pub(super) symbols: Arc<Symbols>,
     pub(super) bindings: &'a Bindings,
     pub(super) driven: IndexMap<Element, Driven>,
@@ -101,6 +115,7 @@ impl<'a> Scope<'a> {
             reducers: Vec::new(),
             looks: Vec::new(),
             supplied: IndexMap::new(),
+            data_uses: Vec::new(),
             driven: IndexMap::new(),
             instant: None,
             open: Vec::new(),
@@ -282,23 +297,39 @@ impl<'a> Scope<'a> {
         Ok(strata.expand(&texts, &dimensions, &Indices::new(), written.key())?.into_iter().filter_map(named).collect())
     }
 
-    /// Every combination of the dimensions that an expression uses as indices without summing over them.
-    pub fn free_indices(&self, node: &Expr) -> Checked<Vec<Indices>> {
-        let (ast, strata) = (node.ast()?, &self.symbols.strata);
-        let mut free: IndexSet<&str> =
-            ast.references().iter().flat_map(|name| &name.indices).map(String::as_str).collect();
-        ast.walk(&mut |part| {
-            if let Ast::Sum { variable, .. } = part {
-                free.shift_remove(variable.as_str());
-            }
-        });
+    /// Every combination of the dimensions that some expressions use as indices without summing over them.
+    pub fn free_indices(&self, nodes: &[&Expr]) -> Checked<Vec<Indices>> {
+        let (mut free, strata) = (IndexSet::<&str>::new(), &self.symbols.strata);
+        for node in nodes {
+            let mut own: IndexSet<&str> =
+                node.ast()?.references().iter().flat_map(|name| &name.indices).map(String::as_str).collect();
+            node.ast()?.walk(&mut |part| {
+                if let Ast::Sum { variable, .. } = part {
+                    own.shift_remove(variable.as_str());
+                }
+            });
+            free.extend(own);
+        }
         let (texts, dimensions): (Vec<&str>, Vec<usize>) =
             free.into_iter().filter_map(|text| Some((text, strata.find(text)?))).unzip();
         Ok(strata
-            .expand(&texts, &dimensions, &Indices::new(), node.origin())?
+            .expand(&texts, &dimensions, &Indices::new(), nodes[0].origin())?
             .into_iter()
             .map(|(indices, _)| indices)
             .collect())
+    }
+
+    /// A text with the labels of a stratum: in the place of its indices if it has them, or else behind it.
+    pub fn in_stratum(&self, text: &str, indices: &Indices) -> String {
+        let labels =
+            indices.iter().map(|index| self.symbols.strata.dimensions[index.dimension].labels[index.position].as_str());
+        let [names, labels] = [indices.iter().map(|index| &*index.name).collect::<Vec<_>>(), labels.collect()]
+            .map(|own| format!("[{}]", own.join(", ")));
+        match text.contains(&names) {
+            _ if indices.is_empty() => text.to_owned(),
+            true => text.replace(&names, &labels),
+            false => format!("{text}{labels}"),
+        }
     }
 
     pub fn state_vars(&self) -> Vec<Var> {

@@ -44,6 +44,12 @@ pub struct Strata {
     pub dimensions: Vec<Dimension>,
 }
 
+impl Dimension {
+    pub fn for_tables(&self) -> crate::data::Dimension<'_> {
+        crate::data::Dimension { name: &self.name, labels: &self.labels }
+    }
+}
+
 impl Strata {
     pub fn read(model: &ModelSpec) -> Checked<Self> {
         let read = |(name, node): (&String, &List<Text, true>)| {

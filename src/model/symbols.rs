@@ -258,9 +258,9 @@ impl Symbols {
     }
 
     fn table(&self, setting: &Setting, table: &TableSpec, targets: &[(Indices, Option<Element>)]) -> Checked<Vec<f64>> {
-        let labels: Vec<&[String]> =
-            targets[0].0.iter().map(|index| &self.strata.dimensions[index.dimension].labels[..]).collect();
-        setting.shared.tables.matrix(setting.shared.files, &table.file)?.values(table, &labels)
+        let dimensions: Vec<_> =
+            targets[0].0.iter().map(|index| self.strata.dimensions[index.dimension].for_tables()).collect();
+        setting.shared.tables.matrix(setting.shared.files, table, &dimensions, &mut setting.notes.borrow_mut().warnings)
     }
 
     fn unknown(&self, name: &str, kind: Kind, origin: &Origin) -> Diagnostic {

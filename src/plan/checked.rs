@@ -42,6 +42,7 @@ impl Plan {
             hashes: hashes(&work.spec),
             shape: layout.shape,
             presentation,
+            readings: work.tables.readings(),
             tally: Tally { warnings, ..Tally::default() },
             ..Manifest::default()
         };

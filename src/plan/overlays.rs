@@ -74,7 +74,7 @@ fn add(scope: &mut Scope, plot: &PlotSpec, drawn: &[String], blank: Overlay, ove
     for (label, written) in plot.data.iter() {
         if !overlays.iter().any(|known| known.label == *label && known.scenario == blank.scenario) {
             refuse_estimates(scope, written, Place::DataRow)?;
-            let rows = DataRows::read(scope, written, scope.setting.horizon.end)?.values;
+            let rows = DataRows::read(scope, written, &Vec::new(), scope.setting.horizon.end)?.values;
             let spaced = rows.iter().copied().step_by(rows.len().div_ceil(OVERLAID_POINTS));
             let points = spaced.filter(|point| point.1.is_finite()).collect();
             overlays.push(Overlay { label: label.clone(), points, ..blank.clone() });

@@ -20,7 +20,7 @@ pub struct Workload {
     /// The trajectory columns that any run has.
     pub columns: IndexSet<String>,
     sampler: Sampler,
-    tables: Tables,
+    pub(super) tables: Tables,
     fits: FitCache,
 }
 

@@ -25,7 +25,7 @@ fn table(sheet: &Sheet) -> String {
         let cell = |(column, text): (usize, &String)| element(&format!("td{}", class(column)), text);
         format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
     };
-    let more = format!("The first {} rows are shown. The Parquet file has {} more.", sheet.rows.len(), sheet.omitted);
+    let more = format!("The first {} rows are shown. There are {} more.", sheet.rows.len(), sheet.omitted);
     let body = format!(
         "<div class=\"scroll\"><table><thead><tr>{}</tr></thead><tbody>\n{}</tbody></table></div>{}",
         sheet.header.iter().enumerate().map(header).collect::<String>(),
@@ -83,6 +83,7 @@ pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String>
         facts.map(|fact| element(r#"p class="quiet""#, &fact)).collect(),
         section("Warnings", manifest.tally.warnings.iter().map(|own| warning(manifest, own)).collect()),
         table(&digest.failures),
+        table(&Sheet::of_readings(&manifest.readings, MOST_ROWS)),
         section("Claims", digest.claims.iter().map(claim).collect()),
         section("Plots", figures.collect()),
         [&digest.summary, &digest.sensitivity, &digest.runs, &digest.fits].map(table).concat(),

@@ -1,5 +1,6 @@
 //! Tables as people read them, for the terminal and the page alike.
 
+use crate::data::Reading;
 use crate::error::Result;
 use crate::format;
 use crate::store::{Results, Shape, Table, Value, claims};
@@ -30,6 +31,21 @@ impl Sheet {
 
     pub fn whole(shape: &Shape, table: &Table, most: usize) -> Self {
         Sheet::of(shape, table, &table.names().collect::<Vec<_>>(), 0..table.rows(), most)
+    }
+
+    pub fn of_readings(readings: &[Reading], most: usize) -> Self {
+        let cells = |own: &Reading| {
+            let Reading { series, file, used, skipped, first, last, period, amount } = own.clone();
+            vec![series, file, used.to_string(), first, last, period, amount, skipped]
+        };
+        let header = ["series", "file", "rows used", "first", "last", "period", "value", "rows skipped"];
+        Sheet {
+            title: "Data",
+            header: header.map(str::to_owned).to_vec(),
+            numeric: header.map(|name| name == "rows used").to_vec(),
+            rows: readings.iter().take(most).map(cells).collect(),
+            omitted: readings.len().saturating_sub(most),
+        }
     }
 
     fn titled(self, title: &'static str) -> Self {

@@ -87,6 +87,8 @@ impl<'a> Compiled<'a> {
             quantities.as_ref().err(),
         ])?;
         let (system, quantities, (metrics, outputs)) = (system?, quantities?, metrics?);
+        let is_controlled_at_end = control.as_ref().is_some_and(|own| own.timing.until >= horizon.end);
+        scope.doubt_ended_data(|scope| system.derivatives(&mut scope.graph), is_controlled_at_end);
         let method = if request.deterministic { method?.deterministic() } else { method? };
         let (columns, stored) = quantities.stored(&scope, request.columns, request.in_baseline)?.into_iter().unzip();
 

@@ -4,6 +4,7 @@ use super::language::SPEC;
 use super::node::Node;
 use super::scalar::Placed;
 use super::shape::{Field, LIST, Record, SINGLE, Shape, form_of};
+use super::yaml::{NO_BREAK, NO_BREAK_HELP};
 use crate::error::Diagnostics;
 
 /// For one layer, which may leave out what another has. `is_symbol` says whether the model has a name.
@@ -36,6 +37,7 @@ impl Check<'_> {
         let (wanted, found) = (shape.forms(), form_of(node));
         if !wanted.contains(&found) {
             let help = match wanted[..] {
+                _ if node.text().contains(NO_BREAK) => NO_BREAK_HELP,
                 [LIST] => "write [a, b], or one `- item` on each line",
                 [SINGLE | LIST, ..] => "quote text that holds `: ` or starts with a bracket",
                 _ => "write {key: value}, with a space after the colon",
@@ -80,6 +82,7 @@ impl Check<'_> {
         let is_top_level = SPEC.record().and_then(|spec| spec.field(key)).is_some_and(|field| !field.gives_way);
         let unknown = value.key().error(format!("unknown key `{key}`"));
         self.problems.push(match overlay {
+            _ if key.contains(NO_BREAK) => unknown.help(NO_BREAK_HELP),
             Some(owner) if is_top_level => value
                 .key()
                 .error(format!("`{key}` cannot be set in `{owner}`"))

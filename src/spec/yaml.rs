@@ -10,6 +10,10 @@ use super::scalar::Placed;
 use crate::error::{Checked, Diagnostics, Origin, Source};
 use crate::limits;
 
+pub const NO_BREAK: [char; 3] = ['\u{a0}', '\u{202f}', '\u{2007}'];
+pub const NO_BREAK_HELP: &str =
+    "a no-break space (U+00A0) stands here or just above, as in pasted text; type plain spaces";
+
 /// Repeated keys go to `problems`, and reading goes on.
 pub fn parse(source: &Arc<Source>, problems: &mut Diagnostics) -> Checked<Node> {
     let parser = Parser::new_from_str(&source.text);
@@ -70,7 +74,10 @@ impl<'a> Reader<'a> {
             None => Ok((Event::StreamEnd, Origin::at(self.source, 1, 0))),
             Some(Err(error)) => {
                 let line = self.source.text.lines().nth(error.marker().line().saturating_sub(1)).unwrap_or_default();
+                let mut near =
+                    self.source.text.lines().take(error.marker().line()).skip(error.marker().line().saturating_sub(3));
                 let help = match () {
+                    () if near.any(|line| line.contains(NO_BREAK)) => NO_BREAK_HELP,
                     () if line.contains('\t') => "indent with spaces, not tabs",
                     () if line.contains(['{', '[']) => {
                         "close every bracket; inside {} or [], quote text that holds [ ] , or :, as in \"S[age]\""

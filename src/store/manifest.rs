@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::figure::Figure;
 use super::notice::Notice;
 use super::table::{Table, Value};
+use crate::data::Reading;
 use crate::error::{Diagnostic, IoContext, Result};
 use crate::format;
 use crate::spec::language::ClaimReduction;
@@ -29,6 +30,8 @@ pub struct Manifest {
     pub hashes: Hashes,
     pub shape: Shape,
     pub presentation: Presentation,
+    /// What was read for each series.
+    pub readings: Vec<Reading>,
     pub tally: Tally,
     /// In an accepted result: the runs whose decisions and thinned trajectories are kept.
     pub kept_runs: Option<Vec<usize>>,

@@ -50,7 +50,7 @@ pub fn sides_of(scope: &mut Scope, keep: &Expr) -> Built<Vec<(Indices, Vec<[Id; 
                 .into());
         }
     };
-    let strata = scope.free_indices(keep)?;
+    let strata = scope.free_indices(&[keep])?;
     let stratum = |indices: Indices| {
         let (left, right) = (scope.part(&sides[0], keep, &indices)?, scope.part(&sides[1], keep, &indices)?);
         let pairs = match comparison {

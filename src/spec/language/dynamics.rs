@@ -2,6 +2,7 @@
 
 use serde::de::{Deserialize, Deserializer};
 
+use super::data::{Decimal, Filter, Labels};
 use crate::spec::collections::{Layers, List, Named, OneOrMore};
 use crate::spec::declare::{block, choice, fields_of};
 use crate::spec::node::{Node, family};
@@ -58,8 +59,22 @@ block! {
     pub struct TableSpec {
         /// A table with the values of an indexed parameter
         file: File,
-        /// The column of `file` that holds a parameter with one index
+        /// A workbook's sheet
+        sheet: Option<Text>,
+        /// The dotted path to a JSON file's list of rows
+        records: Option<Text>,
+        /// The column of the values, for one index or a matrix in long form
         column: Option<Text>,
+        /// In long form, the column of the first index
+        from: Option<Text>,
+        /// In long form, the column of the second index
+        to: Option<Text>,
+        /// Keep only rows with these values
+        r#where: Filter,
+        /// STRATUM: what the file calls it or, with one index, its parts
+        labels: Labels,
+        /// Settles numbers such as 1.234
+        decimal: Option<Decimal>,
     }
 }
 
@@ -67,7 +82,7 @@ block! {
 pub enum Parameter {
     Values(Values),
     Steps(Schedule),
-    Table(TableSpec),
+    Table(Box<TableSpec>),
 }
 
 impl<'de> Deserialize<'de> for Parameter {

@@ -13,7 +13,9 @@ pub use controller::{
     AdaptSpec, Combination, ConstraintSpec, ControllerSpec, FilterSpec, InputSpec, MeasurementSpec, MpcSpec, PerLevel,
     PidForm, PidSpec, Sample,
 };
-pub use data::{DateOrder, Decimal, Falls, Repeated, SeriesKind, SeriesSpec, SourceSpec};
+pub use data::{
+    DateOrder, Decimal, Falls, Filter, Gaps, Labels, Layout, Repeated, SeriesKind, SeriesSpec, SourceSpec, Stamped,
+};
 pub use dynamics::{EventSpec, MethodName, ModelSpec, Parameter, Schedule, SolverSpec, TableSpec, Values};
 pub use fit::{EstimateSpec, ForecastSpec, LossName, SpanSpec, StageSpec};
 pub use plots::{PlotKind, PlotSpec, Where};
