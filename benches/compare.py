@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 
-from measure import ROOT, epiloop, require, side_by_side, silenced, timed
+import tables
+from measure import ROOT, SCRATCH, epiloop, require, side_by_side, silenced, timed
 from peers import dwell, identification, sweep, switched
 
 
@@ -97,6 +99,18 @@ def scale() -> None:
         )
 
 
+def reading() -> None:
+    for suffix in tables.WRITERS:
+        cells = []
+        for rows in (100_000, 1_000_000):
+            path = Path(SCRATCH.name) / f"table.{suffix}"
+            last = tables.write(path, rows)
+            ran = epiloop("read", f"data.file={path}", repeats=3)
+            require(np.isclose(ran.table("runs")["last"][0], last, rtol=1e-12), f"the {suffix} file was misread")
+            cells.append(f"{ran.cpu:.2f} s")
+        row(f"`.{suffix}`", *cells)
+
+
 def proofs() -> None:
     half = ("controller.period=0.5", "controller.predictor.step=0.5", "sweep={I_max: [inf, 0.15, 0.1, 0.05]}")
     squared = (*half, "controller.cost.terminal=1e6 * (S - S_herd)^2")
@@ -124,6 +138,7 @@ BENCHMARKS = {
     "start": one_run,
     "step": against_simd_by_hand,
     "scale": scale,
+    "read": reading,
     "proofs": proofs,
 }
 

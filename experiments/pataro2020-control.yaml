@@ -74,4 +74,5 @@ claims:
   - {says: Measures have eased by 2022, holds: "at(u, 2022-01-31) <= 0.4", differs: Too few people become immune.}
 
 # Scenario b starts above the beds.
-allow: [correlated-errors, series-falls, constraint-broken]
+# `open` keeps the last observed guideline, but its isolation no longer follows one.
+allow: [correlated-errors, series-falls, constraint-broken, series-ends-early]

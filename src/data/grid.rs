@@ -89,9 +89,7 @@ impl<'a> Grid<'a> {
     fn rows(&self, columns: &[usize], strata: usize) -> Vec<usize> {
         let above: Option<Vec<f64>> = columns.iter().map(|&at| as_number(self.table.header.get(at))).collect();
         let is_index = |above: &[f64]| match above {
-            [only] => {
-                *only == 0.0 || (only.fract() == 0.0 && (1900.0..2100.0).contains(only) && self.columns.len() > 1)
-            }
+            [only] => *only == 0.0 || (only.fract() == 0.0 && (1900.0..2100.0).contains(only)),
             _ => above.iter().all(|own| own.fract() == 0.0) && above.is_sorted_by(|a, b| a < b),
         };
         let has_blank_corner = self.columns.iter().any(|&at| self.table.header.get(at).is_empty());
@@ -269,6 +267,17 @@ impl<'a> Grid<'a> {
                         .error(format!("no label in {} is a stratum, so its rows are taken in order", self.name()));
                     warnings.push(Code::LabelUnmatched, problem.help("name the file's labels under `labels`"));
                 }
+                if self.columns.len() == 1
+                    && rows == self.body
+                    && as_number(self.table.header.get(column))
+                        .is_some_and(|own| own > 0.0 && self.node.column.is_none())
+                {
+                    let problem = self.table.error(
+                        self.first,
+                        "this number is taken for a year that heads the column, and not for a stratum's value",
+                    );
+                    warnings.push(Code::LabelUnmatched, problem.help("name it with `column`, or remove a row"));
+                }
                 self.by_position(rows, strata)?
             }
         };
@@ -298,7 +307,12 @@ impl<'a> Grid<'a> {
         };
         let values = columns.concat();
         let rows = if header.is_some() { self.body.clone() } else { self.rows(&values, height) };
-        if header.is_none() && rows.first() != Some(&self.first) && !across.are_counted() {
+        // R heads columns without names V1, V2 or X1, X2, and pandas 0, 1.
+        let counts = |(prefix, first): (&str, usize)| {
+            (first..).zip(&values).all(|(count, &at)| self.table.header.get(at).shown() == format!("{prefix}{count}"))
+        };
+        let is_unnamed = [("V", 1), ("X", 1), ("", 0)].into_iter().any(counts);
+        if header.is_none() && rows.first() != Some(&self.first) && !across.are_counted() && !is_unnamed {
             let cells = || values.iter().map(|&at| self.table.header.get(at));
             return Err(self.lacks(across, &labelled(across, cells().enumerate()), cells()));
         }

@@ -44,7 +44,7 @@ pub fn skeleton(text: &str) -> String {
         }
         _ => !(c.is_whitespace() || is_combining_mark(c) || "*_`'\"†‡".contains(c)),
     };
-    let first_line = text.split(['\n', '\t']).next().unwrap_or(text);
+    let first_line = text.split(['\n', '\t']).next().unwrap_or(text).replace("&nbsp;", " ");
     plain(first_line.nfd().filter(is_kept).collect::<String>().trim_end_matches('.'))
 }
 

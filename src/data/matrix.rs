@@ -20,12 +20,15 @@ pub fn read(files: &Files, node: &TableSpec, dimensions: &[Dimension], warnings:
         return Err(problem.help("merge the groups in the file, weighted by their populations"));
     }
 
-    let names = [&node.from, &node.to, &node.column].into_iter().flatten().map(|own| own.text());
+    let sides = [&node.from, &node.to].into_iter().flatten().map(|own| own.text());
+    let keys: Vec<&str> = sides.chain(node.r#where.keys().map(String::as_str)).collect();
+    let names: Vec<&str> = keys.iter().copied().chain(node.column.iter().map(|own| own.text())).collect();
     let request = Request {
         file: &node.file,
         sheet: node.sheet.as_ref(),
         records: node.records.as_ref(),
-        names: names.chain(node.r#where.keys().map(String::as_str)).collect(),
+        names: &names,
+        keys: &keys,
         extent: if node.from.is_some() { Extent::Named } else { Extent::Grid },
         is_sparse: false,
         marks_totals: false,

@@ -17,8 +17,12 @@ pub struct Shaper<'a> {
     /// Set if each time is a week, a month or a year of the calendar.
     pub unit: Option<Unit>,
     pub day_zero: Option<f64>,
-    /// The first and the last time of the whole source.
+    /// The first and the last time of any stratum; for a line list, of the file.
     pub span: [f64; 2],
+    /// The times of all strata together, if there are strata. They share their period.
+    pub of_strata: &'a [f64],
+    /// Those of the whole file, if absent rows are zeros.
+    pub of_file: &'a [f64],
     /// A time names a whole day, and not an instant.
     pub has_days: bool,
     pub warnings: &'a mut Warnings,
@@ -61,22 +65,39 @@ impl Shaper<'_> {
     }
 
     /// The time that one row covers, where the calendar does not say.
-    fn period(&self, series: &Series) -> Checked<f64> {
+    fn period(&mut self, series: &Series) -> Checked<f64> {
+        if let Some(period) = self.said_period()? {
+            return Ok(period);
+        }
         let usual = |times: &[f64]| {
             let least = shortest(times);
-            Some(least).filter(|_| 2 * spacings(times).filter(|&own| own < least * (1.0 + 1e-9)).count() >= times.len())
+            let matches = spacings(times).filter(|&own| own < least * (1.0 + 1e-9)).count();
+            Some(least).filter(|_| matches > 0 && 2 * matches >= times.len())
         };
-        let daily = || Some(1.0).filter(|_| self.written.gaps.is_some() && shortest(&series.times) == 1.0);
-        self.said_period()?
-            .or_else(|| usual(&series.times))
-            .or_else(|| usual(&all_rows(series)))
-            .or_else(daily)
-            .ok_or_else(|| {
-                self.error("the rows are not evenly spaced, so the time that one value covers is unclear".into()).help(
+        let rows = all_rows(series);
+        let finest = [&rows[..], self.of_strata, self.of_file].map(shortest).into_iter().fold(f64::INFINITY, f64::min);
+        let daily =
+            Some(1.0).filter(|_| self.written.gaps.is_some() && shortest(&rows).min(shortest(self.of_strata)) == 1.0);
+        let period = [self.of_strata, &series.times, &rows].into_iter().find_map(usual).or(daily).ok_or_else(|| {
+            self.error("the rows are not evenly spaced, so the time that one value covers is unclear".into()).help(
                 "add `period: 1` or `period: 7`, or `gaps: accumulated` if a row covers the time since the one before; \
                  months need `dates: month`",
             )
-            })
+        })?;
+
+        if finest < period * (1.0 - EVEN) {
+            let [period, finest] = [period, finest].map(format::number);
+            let problem = self.error(format!(
+                "the values of `{}` are {period} apart, but the file has rows {finest} apart",
+                self.name
+            ));
+            let problem = problem.help(format!("say what one value covers: `period: {period}` or `period: {finest}`"));
+            match self.written.gaps {
+                Some(_) => return Err(problem),
+                None => self.warnings.push(Code::UnevenRows, problem),
+            }
+        }
+        Ok(period)
     }
 
     /// The ends of all periods from `first` to `last`.
@@ -106,7 +127,7 @@ impl Shaper<'_> {
         if self.unit.is_some() && self.written.period.is_some() {
             return Err(self.error("these cases are dated by a period of their own".into()).help("remove `period`"));
         }
-        if self.span[0] > self.span[1] {
+        if self.span[0].is_nan() {
             return Err(self.error(format!("the series `{}` has no values", self.name)).help("check `time`"));
         }
         let clock = |case: &Entry| if period < 1.0 { case.clock } else { 0.0 };
@@ -143,21 +164,16 @@ impl Shaper<'_> {
             _ => {}
         }
 
-        if begins {
-            // The week that commences on a Monday ends with the Sunday, six days later.
-            let own_day = if self.has_days && series.periods.iter().all(|&period| period >= 1.0) { 1.0 } else { 0.0 };
-            let usual = series.periods.first().map_or_else(|| self.period(&series), |&first| Ok(first))?;
-            let length =
-                |at: usize| Some(series.periods.get(at).copied().unwrap_or(usual)).filter(|own| own.is_finite());
-            series.times = series
-                .times
-                .iter()
-                .enumerate()
-                .map(|(at, t)| t + length(at).map_or(0.0, |own| own - own_day))
-                .collect();
-            series.gaps.iter_mut().for_each(|t| *t += if usual.is_finite() { usual - own_day } else { 0.0 });
+        if begins && self.written.gaps != Some(Gaps::Accumulated) {
+            let period = if let Some(&first) = series.periods.first() { first } else { self.period(&series)? };
+            series.times.iter_mut().chain(&mut series.gaps).for_each(|t| *t = self.end_of(*t, period));
         }
         Ok(series)
+    }
+
+    /// The week that commences on a Monday ends with the Sunday, six days later.
+    fn end_of(&self, start: f64, period: f64) -> f64 {
+        start + period - if self.has_days && period >= 1.0 { 1.0 } else { 0.0 }
     }
 
     /// Each row covers the time back to the one before, or on to the next if it `begins` its period.
@@ -178,6 +194,11 @@ impl Shaper<'_> {
             None => outermost.unwrap_or(f64::INFINITY),
         };
         series.periods = (0..times.len()).map(period).collect();
+        if begins {
+            let last = outermost.or(series.usual_spacing()).unwrap_or(1.0);
+            let lengths = spacings(times).chain([last]);
+            series.times = times.iter().zip(lengths).map(|(&t, length)| self.end_of(t, length)).collect();
+        }
         series.gaps.retain(|_| !blanks_add_up);
         Ok(())
     }
@@ -213,7 +234,7 @@ impl Shaper<'_> {
 
     fn doubt_spacing(&mut self, series: &Series, period: Option<f64>) {
         let late = |times: &[f64]| {
-            let least = shortest(times);
+            let least = shortest(times).min(shortest(self.of_strata));
             let is_late = |pair: &&[f64]| pair[1] - pair[0] > self.own_period(pair[1]).unwrap_or(least) * (1.0 + EVEN);
             times.windows(2).filter(is_late).map(|pair| pair[1]).collect::<Vec<_>>()
         };

@@ -14,7 +14,7 @@ use super::table::{Extent, Request, Table};
 use super::times::{Axis, Times};
 use super::{formats, sums, values};
 use crate::error::{Checked, Diagnostics};
-use crate::spec::language::{Decimal, Layout, Repeated, SeriesKind, SeriesSpec, SourceSpec};
+use crate::spec::language::{Decimal, Gaps, Layout, Repeated, SeriesKind, SeriesSpec, SourceSpec};
 use crate::spec::{Files, Placed};
 use crate::warning::{Code, Warnings};
 use crate::{format, limits};
@@ -45,13 +45,22 @@ struct Reader<'a> {
     values: Vec<usize>,
 }
 
+fn distinct_days<'a>(stamps: impl Iterator<Item = &'a Stamp>) -> Vec<f64> {
+    let mut days: Vec<f64> = stamps.map(|stamp| stamp.day).collect();
+    days.sort_by(f64::total_cmp);
+    days.dedup();
+    days
+}
+
 fn counts_rows(series: &SeriesSpec) -> bool {
     series.kind == Some(SeriesKind::Events)
 }
 
-fn request(node: &SourceSpec) -> Checked<Request<'_>> {
+/// The columns that say which row is which, and then those of the values.
+fn wanted_columns(node: &SourceSpec) -> Checked<[Vec<&str>; 2]> {
     let is_wide = node.layout == Some(Layout::Wide);
-    let mut names: Vec<&str> =
+    let mut values = Vec::new();
+    let mut keys: Vec<&str> =
         node.time.iter().flat_map(|time| time.iter()).chain(node.by.values()).map(|own| own.text()).collect();
     if let Some(time) = node.time.as_ref().filter(|time| !(1..=3).contains(&time.len())) {
         return Err(time
@@ -63,21 +72,13 @@ fn request(node: &SourceSpec) -> Checked<Request<'_>> {
             let problem = series.error("a series of a wide table has no column, and counts no events");
             return Err(problem.help("pick its row with `where: {COLUMN: VALUE}`"));
         }
-        names.extend(
+        values.extend(
             (!is_wide && !counts_rows(series)).then(|| series.column.as_ref().map_or(name.as_str(), |own| own.text())),
         );
-        names.extend(series.r#where.keys().map(String::as_str));
+        keys.extend(series.r#where.keys().map(String::as_str));
     }
-    names.extend(node.r#where.keys().map(String::as_str));
-    Ok(Request {
-        file: &node.file,
-        sheet: node.sheet.as_ref(),
-        records: node.records.as_ref(),
-        names,
-        extent: if is_wide { Extent::All } else { Extent::Named },
-        is_sparse: is_wide || node.series.values().any(counts_rows),
-        marks_totals: node.repeated == Some(Repeated::Sum),
-    })
+    keys.extend(node.r#where.keys().map(String::as_str));
+    Ok([keys, values])
 }
 
 fn strata<'a>(node: &'a SourceSpec, table: &Table, dimensions: &[Dimension<'a>]) -> Checked<Vec<(usize, Strata<'a>)>> {
@@ -105,7 +106,18 @@ pub fn read(
     dimensions: &[Dimension],
     day_zero: Option<f64>,
 ) -> Result<Read, Diagnostics> {
-    let (mut read, request) = (Read::default(), request(node)?);
+    let (mut read, wanted) = (Read::default(), wanted_columns(node)?);
+    let is_wide = node.layout == Some(Layout::Wide);
+    let request = Request {
+        file: &node.file,
+        sheet: node.sheet.as_ref(),
+        records: node.records.as_ref(),
+        names: &wanted.concat(),
+        keys: &wanted[0],
+        extent: if is_wide { Extent::All } else { Extent::Named },
+        is_sparse: is_wide || node.series.values().any(counts_rows),
+        marks_totals: node.repeated == Some(Repeated::Sum),
+    };
     let table = &formats::read(files, &request, &mut read.warnings)?;
     let time = node.time.iter().flat_map(|time| time.iter()).map(|own| table.column(own.text(), own.origin()));
     let (time, by) = (time.collect::<Checked<Vec<usize>>>()?, strata(node, table, dimensions)?);
@@ -166,8 +178,8 @@ impl<'a> Reader<'a> {
                 }
             }
         }
-        // A line list covers the days of all its cases, whichever are counted.
-        if choices.iter().any(|choice| counts_rows(choice.written)) {
+        // Where an absent row is a zero, the other rows of the file tell which days there are.
+        if choices.iter().any(|choice| counts_rows(choice.written) || choice.written.gaps == Some(Gaps::Zero)) {
             table.rows().for_each(|row| stamps[row] = stamps[row].or_else(|| times.stamp(row)));
         }
         Ok(Reader { node, table, by, times, stamps, values })
@@ -180,7 +192,7 @@ impl<'a> Reader<'a> {
         request: &Request,
         day_zero: Option<f64>,
     ) -> Checked<Self> {
-        let named = Request { extent: Extent::Named, names: request.names.clone(), ..*request };
+        let named = Request { extent: Extent::Named, ..*request };
         let header = |column: usize| table.header.get(column).shown();
         let may_be_time =
             |&column: &usize| header(column).contains(|c: char| c.is_ascii_digit()) && !named.keeps(&header(column));
@@ -304,8 +316,14 @@ impl<'a> Reader<'a> {
             None => values::shared_decimal(table, node.decimal, &self.values)?,
         };
         let stamps = || self.stamps.iter().flatten();
-        let span = stamps()
-            .fold([f64::INFINITY, f64::NEG_INFINITY], |[first, last], own| [first.min(own.day), last.max(own.day)]);
+        let of_file = distinct_days(stamps());
+        let of_series = match self.times.axis {
+            Axis::Columns(_) if !counts_rows(choice.written) => {
+                &distinct_days(choice.rows.iter().flat_map(|&row| &self.stamps[row]))
+            }
+            _ => &of_file,
+        };
+        let span = [of_series.first(), of_series.last()].map(|day| day.copied().unwrap_or(f64::NAN));
         let groups = self.grouped(choice, &mut read.warnings)?;
         let in_strata: usize = groups.iter().map(Vec::len).sum();
 
@@ -320,6 +338,8 @@ impl<'a> Reader<'a> {
                 day_zero,
                 span,
                 has_days: day_zero.is_some(),
+                of_strata: if self.by.is_empty() { &[] } else { of_series },
+                of_file: if choice.written.gaps == Some(Gaps::Zero) { &of_file } else { &[] },
                 warnings: &mut read.warnings,
             };
             let (series, used, blank) = if counts_rows(choice.written) {

@@ -32,7 +32,9 @@ fn settle_clocks(entries: &mut [Entry]) -> bool {
 
 pub fn reduce(entries: &mut [Entry], table: &Table, node: &SourceSpec, shaper: &mut Shaper) -> Checked<Summed> {
     let within_days = settle_clocks(entries);
-    shaper.has_days &= !within_days;
+    if within_days {
+        (shaper.has_days, shaper.of_strata) = (false, &[]);
+    }
     let times: Vec<&[Entry]> = entries.chunk_by(|a, b| a.t == b.t).collect();
     let repeats = || entries.windows(2).filter(|pair| (pair[0].t, pair[0].labels) == (pair[1].t, pair[1].labels));
     if let Some(pair) = repeats().next().filter(|_| node.repeated.is_none()) {

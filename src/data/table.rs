@@ -30,7 +30,9 @@ pub struct Request<'a> {
     pub file: &'a File,
     pub sheet: Option<&'a Text>,
     pub records: Option<&'a Text>,
-    pub names: Vec<&'a str>,
+    pub names: &'a [&'a str],
+    /// Those of the names whose columns say which row is which.
+    pub keys: &'a [&'a str],
     pub extent: Extent,
     /// A row may well have one cell only, as in a line list.
     pub is_sparse: bool,

@@ -99,10 +99,9 @@ impl March {
             self.machine.fill(fixed.count, 0.0);
         }
         let later = self.now + slack(self.now);
-        let changes = self
-            .signals
-            .iter()
-            .filter(|(signal, breaks)| *breaks && !(signal.measured && self.data_until + signal.lag <= later));
+        let changes = self.signals.iter().filter(|(signal, breaks)| {
+            *breaks && !(signal.measured && (self.data_until + signal.lag).max(signal.series.times[0]) <= later)
+        });
         let changes =
             changes.filter_map(|(signal, _)| signal.series.times.get(signal.series.count_until(self.now)).copied());
         let events = &self.integrator.events;
@@ -117,10 +116,9 @@ impl March {
             self.machine.fill(self.time, t);
         }
         for (signal, _) in &self.signals {
-            let value = signal
-                .series
-                .at(if signal.measured { t.min(self.data_until + signal.lag) } else { t })
-                .unwrap_or(f64::NAN);
+            // A prediction that reaches a series before it has begun can only go by its first value.
+            let known = || (self.data_until + signal.lag).max(signal.series.times[0]);
+            let value = signal.series.at(if signal.measured { t.min(known()) } else { t }).unwrap_or(f64::NAN);
             // Writing a steady variable makes the machine compute all hoisted terms again.
             if self.machine.first(signal.var).to_bits() != value.to_bits() {
                 self.machine.fill(signal.var, value);

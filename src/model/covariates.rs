@@ -22,6 +22,7 @@ impl Scope<'_> {
         let (Some(wanted), setting) = (name.strip_prefix("data."), self.setting) else { return Ok(None) };
         let origin = || site.node.error_at(reference.at, "").places().next().unwrap_or(site.node.origin()).clone();
         if let Some(series) = setting.data.get(wanted) {
+            self.check_order(family(wanted), reference, site)?;
             return Ok(Some(self.use_data(name, series, origin)));
         }
 
@@ -35,6 +36,21 @@ impl Scope<'_> {
         let parts: Vec<Id> =
             strata.into_iter().map(|(own, series)| self.use_data(&format!("data.{own}"), series, origin)).collect();
         Ok((!parts.is_empty()).then(|| self.graph.sum(&parts)))
+    }
+
+    /// Two dimensions may have the same labels, so a name alone does not show that its indices are exchanged.
+    fn check_order(&self, series: &str, reference: &Reference, site: Site) -> Built<()> {
+        let source = self.world.data.iter().find(|source| source.series.contains_key(series));
+        let by = || source.into_iter().flat_map(|source| source.by.keys().map(String::as_str));
+        let runs_over = |text: &String| {
+            let index = site.indices.iter().rev().find(|index| *index.name == **text)?;
+            Some(self.symbols.strata.dimensions[index.dimension].name.as_str())
+        };
+        if reference.indices.iter().zip(by()).any(|(text, wanted)| runs_over(text).is_some_and(|own| own != wanted)) {
+            let problem = site.node.error_at(reference.at, "these indices are not those of `by`, in its order");
+            return Err(problem.help(format!("write data.{series}[{}]", by().collect::<Vec<_>>().join(", "))).into());
+        }
+        Ok(())
     }
 
     fn use_data(&mut self, name: &str, series: &Arc<Series>, origin: impl Fn() -> Origin) -> Id {

@@ -325,10 +325,10 @@ impl<'a> Scope<'a> {
             indices.iter().map(|index| self.symbols.strata.dimensions[index.dimension].labels[index.position].as_str());
         let [names, labels] = [indices.iter().map(|index| &*index.name).collect::<Vec<_>>(), labels.collect()]
             .map(|own| format!("[{}]", own.join(", ")));
-        match text.contains(&names) {
+        match text.replace(&names.replace(' ', ""), &labels).replace(&names, &labels) {
             _ if indices.is_empty() => text.to_owned(),
-            true => text.replace(&names, &labels),
-            false => format!("{text}{labels}"),
+            named if named != text => named,
+            _ => format!("{text}{labels}"),
         }
     }
 

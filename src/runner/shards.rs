@@ -111,7 +111,8 @@ pub fn replaced(folder: &Folder, key: &str) -> Error {
 /// result that is there, but never one with another key.
 pub fn merge(folder: &Folder, key: Option<&str>, progress: &dyn Progress) -> Result<Held> {
     let has_work = !folder.stagings().is_empty() || folder.is_publishing();
-    let lock = folder.0.is_dir().then(|| folder.lock(!has_work, || progress.note("waiting for running shards")));
+    let lock = (has_work || folder.manifest()?.is_some())
+        .then(|| folder.lock(!has_work, || progress.note("waiting for running shards")));
     let _lock = if has_work { lock.transpose()? } else { lock.and_then(Result::ok) };
     let unfinished = if has_work { Unfinished::all(folder)? } else { Vec::new() };
     Ok(Held { results: join(folder, unfinished, key)?, _lock })

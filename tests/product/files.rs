@@ -116,7 +116,7 @@ fn a_table_reads_alike_as_aligned_text_and_as_json_and_gzipped() {
 #[test]
 fn json_says_where_its_rows_and_its_mistakes_are() {
     let reply = "{\"links\": [{\"to\": 1}],\n\"pages\": [0, [\n{\"at\": {\"ms\": 1616803200000}, \"x\": 4},\n{\"at\": {\"ms\": 1616976000000}, \"x\": 5}]]}";
-    refused(reply, &["several lists", "records: links"]);
+    refused(reply, &["several lists", "links, pages"]);
     assert_eq!(seen(reply, &["data.records=pages.1", "data.time=at.ms", "data.dates=unix_ms"]), [4.0, 4.0, 5.0]);
     refused(
         "[\n{\"date\": \"2021-03-27\", \"x\": 1},\n{\"date\": \"2021-03-28\", \"x\": \"many\"}]",
@@ -124,12 +124,15 @@ fn json_says_where_its_rows_and_its_mistakes_are() {
     );
     refused("{\"date\": \"2021-03-27\", \"x\": 1}\n\n{\"x\": NaN}", &["table:3", "invalid JSON"]);
     refused("[{\"date\": \"2021-03-27\", \"x\": 1, \"x\": 2}]", &["twice"]);
+    refused(r#"{"columns": ["date", "x"], "index": [0], "data": [["2021-03-27", 1]]}"#, &["orient="]);
 }
 
 #[test]
 fn a_workbook_has_its_table_found_and_its_cells_typed() {
     let here = ["data.where={place: here}", "data.decimal=comma"];
     assert_eq!(seen(xlsx(["Notes\nProvisional", SHEET], "0"), &here), VALUES);
+    let coded = xlsx(["", &SHEET.replace("there", "8").replace("here", "7")], "0");
+    assert_eq!(seen(coded, &["data.where={place: 7}"]), VALUES);
     let twice = xlsx([&SHEET.replace("2000", "1"), SHEET], "0");
     refused(&twice, &["One, Two", "sheet: One"]);
     assert_eq!(seen(&twice, &[here[0], "data.sheet=two"]), VALUES);

@@ -38,7 +38,9 @@ fn a_vector_is_found_by_its_labels_wherever_they_are() {
         assert_eq!(values(lab("[young, old]", 1, table, keys), &[]), [10.0, 20.0], "{table}");
     }
     assert_eq!(values(lab("2", 1, "code,n / 2,20 / 1,10", ""), &[]), [10.0, 20.0]);
-    for table in ["infant,5 / old,20 / young,10", "n,group / 10,a / 20,b", "young,old,oldest / 10,20,5"] {
+    for table in
+        ["infant,5 / old,20 / young,10", "n,group / 10,a / 20,b", "young,old,oldest / 10,20,5", "2020 / 10 / 20"]
+    {
         assert_eq!(values(lab("[young, old]", 1, table, ""), &["label-unmatched"]), [10.0, 20.0], "{table}");
     }
 }
@@ -57,6 +59,7 @@ fn a_matrix_is_found_by_its_labels_in_any_form() {
         ("[a, b]", "to,from,n / a,a,11 / b,a,12 / a,b,21 / b,b,22", "from: from, to: to, column: n"),
         ("[a, b]", "11.000,12.000 / 21.000,22.000", "decimal: point"),
         ("[1, 2]", "code,2,1 / 2,22,21 / 1,12,11", ""),
+        ("[a, b]", "V1,V2 / 11,12 / 21,22", ""),
         ("2", "0,1 / 11,12 / 21,22", ""),
         ("2", ",V1,V2 / x,11,12 / y,21,22", ""),
     ];

@@ -209,7 +209,8 @@ fn pasted_characters_are_named() {
 
 #[test]
 fn a_label_that_where_nearly_keeps_is_named() {
-    let cases = [("Sao Paulo", true), ("<b>São Paulo</b>", true), ("São Paulo*", true), ("São Paulo Norte", false)];
+    let cases =
+        [("Sao Paulo", true), ("<b>São Paulo</b>&nbsp;", true), ("São Paulo*", true), ("São Paulo Norte", false)];
     for (label, is_alike) in cases {
         let table = format!("a,state,x / 2020-03-01,São Paulo\0,1 / 2020-03-02,{label},2");
         read(
@@ -218,4 +219,38 @@ fn a_label_that_where_nearly_keeps_is_named() {
             if is_alike { &["label-unmatched"] } else { &[] },
         );
     }
+}
+
+#[test]
+fn a_sparse_stratum_or_column_does_not_silently_lengthen_its_period() {
+    let rows_of =
+        |age: &str, days: &[u32]| days.iter().map(|day| format!(" / 2020-03-0{day},{age},4")).collect::<String>();
+    let table = format!("a,age,x{}{}", rows_of("young", &[1, 2, 3]), rows_of("old", &[1, 3]));
+    let (series, by) = ("series: {x: {kind: incidence, gaps: zero}}", "time: a, by: {age: age}");
+    let ran = lab(&table, DATED, &format!("{by}, {series}"), "data.x[old]").run(&[]).warns(&[]);
+    assert_eq!(rows(&ran), "2020-03-01: 4 in 1, 2020-03-02: 0 in 1, 2020-03-03: 4 in 1");
+    lab(&table, DATED, &format!("{by}, series: {{x: {{kind: incidence}}}}"), "data.x[old]")
+        .run(&[])
+        .warns(&["uneven-rows"]);
+    let picked = lab(&table, DATED, &format!("time: a, where: {{age: old}}, {series}"), "data.x");
+    picked.epiloop("plan spec.yaml").expect(2, &["`period: 2` or `period: 1`"]);
+    read(
+        "a,x / 1,4 / 2, / 3,4 / 4, / 5,4",
+        "time: a, series: {x: {kind: incidence}}",
+        &["uneven-rows", "rows-skipped"],
+    );
+}
+
+#[test]
+fn exchanged_indices_of_a_series_are_refused() {
+    let table = "a,h,j,x / 1,young,young,1 / 1,young,old,2 / 1,old,young,3 / 1,old,old,4";
+    let lab = lab(table, "{end: 1}", "time: a, by: {job: j, age: h}, series: {x: x}", "data.x[age, job]");
+    lab.epiloop("plan spec.yaml --set model.dimensions.job=[young,old]").expect(2, &["write data.x[job, age]"]);
+}
+
+#[test]
+fn a_prediction_that_reaches_a_late_series_holds_its_first_value() {
+    let mpc = "controller={type: mpc, period: 1, horizon: 5, inputs: {from: {levels: [0, 1]}}, cost: {stage: rate}, sample: start}";
+    let ran = driven("{steps: [[3, data.y + from]]}", 7).run(&[mpc]);
+    assert_eq!(ran.column("decisions", "objective")[..4], [6.0, 9.0, 12.0, 15.0]);
 }

@@ -37,6 +37,8 @@ struct Walk<'a> {
     names: IndexMap<String, bool>,
     lists: IndexSet<String>,
     has_unnamed_rows: bool,
+    /// The names of the rows or columns stand in lists of their own.
+    has_names_apart: bool,
     refusal: Option<Diagnostic>,
 }
 
@@ -202,6 +204,7 @@ impl<'de> Visitor<'de> for Step<'_, '_> {
             _ => None,
         };
         while let Some(own) = key {
+            walk.has_names_apart |= role == Role::Outside && ["columns", "index"].contains(&&*own);
             match inner {
                 Some(inner) => walk.within(&own, |walk| map.next_value_seed(Step(walk, inner)))?,
                 None => _ = map.next_value::<IgnoredAny>()?,
@@ -259,7 +262,7 @@ pub fn read(source: Arc<Source>, request: &Request) -> Checked<Table> {
     }
     let mut walk = Walk {
         request,
-        whole: Request { extent: Extent::Grid, names: Vec::new(), ..*request },
+        whole: Request { extent: Extent::Grid, ..*request },
         text: &source.text,
         counted: (0, 1),
         table: Table::new(source.clone()),
@@ -267,6 +270,7 @@ pub fn read(source: Arc<Source>, request: &Request) -> Checked<Table> {
         names: IndexMap::new(),
         lists: IndexSet::new(),
         has_unnamed_rows: false,
+        has_names_apart: false,
         refusal: None,
     };
     let parse = |walk: &mut Walk, text: &str, role: Role, first_line: usize| {
@@ -289,7 +293,7 @@ pub fn read(source: Arc<Source>, request: &Request) -> Checked<Table> {
         parse(&mut walk, &source.text, Role::Outside, 0)?;
     }
 
-    let Walk { mut table, names, lists, has_unnamed_rows, .. } = walk;
+    let Walk { mut table, names, lists, has_unnamed_rows, has_names_apart, .. } = walk;
     match request.records {
         Some(path) if table.lines.is_empty() => {
             let problem = path.error(format!("{} has no list of rows at `{}`", source.name, path.text()));
@@ -300,13 +304,12 @@ pub fn read(source: Arc<Source>, request: &Request) -> Checked<Table> {
         None if lists.len() > 1 => {
             let problem =
                 request.file.error(format!("{} has several lists of rows: {}", source.name, format::list(&lists)));
-            return Err(problem.help(format!("add `records: {}`, or another", lists[0])));
+            return Err(problem.help(format!("add `records: {}`, or another", lists[lists.len() - 1])));
         }
-        _ if table.lines.is_empty() || (has_unnamed_rows && !names.is_empty()) => {
-            let problem =
-                request.file.error(format!("{} has no list whose items are all rows of one kind", source.name));
+        _ if table.lines.is_empty() || (has_unnamed_rows && (has_names_apart || !names.is_empty())) => {
+            let problem = request.file.error(format!("{} has no list of rows that carry their own names", source.name));
             return Err(problem.help(
-                "write it as [{\"date\": ..., \"cases\": ...}, ...], or point at such a list, as in `records: 1`",
+                "write it as [{\"date\": ..., \"cases\": ...}, ...], as pandas does with orient=\"records\"; `records` can point at such a list inside",
             ));
         }
         _ if has_unnamed_rows => return headed(table, request),

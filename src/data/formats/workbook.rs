@@ -6,7 +6,7 @@ use calamine::{Data, DataRef, Ods, Reader, Xlsx};
 use chrono::NaiveDate;
 
 use super::archive::check_workbook;
-use super::rows::{headed, header_of};
+use super::rows::{TITLE_ROWS, headed, header_of};
 use crate::data::cell::Cell;
 use crate::data::labels::plain;
 use crate::data::table::{Extent, Request, Table};
@@ -59,7 +59,7 @@ fn place(grid: &mut Table, (line, column): (usize, usize), cell: Cell, request: 
     grid.put(column, grid.lines.len().saturating_sub(1), cell, request)
 }
 
-/// A label that is merged down over several rows belongs to each. A merged number is there once.
+/// A label that is merged down over several rows belongs to each. A merged value is there once.
 fn spread_labels(grid: &mut Table, merged: &[calamine::Dimensions], request: &Request) -> Checked<()> {
     let mut spans: Vec<_> =
         merged.iter().filter(|own| own.end.0 > own.start.0).map(|own| (own.start.1, own.start.0, own.end.0)).collect();
@@ -67,6 +67,9 @@ fn spread_labels(grid: &mut Table, merged: &[calamine::Dimensions], request: &Re
     for spans in spans.chunk_by(|a, b| a.0 == b.0) {
         let column = spans[0].0 as usize;
         let Some(before) = grid.columns.get_mut(column).map(std::mem::take) else { continue };
+        let is_named =
+            |key: &&str| grid.rows().take(TITLE_ROWS).any(|row| plain(&before.get(row).shown()) == plain(key));
+        let is_key = request.keys.iter().any(is_named);
         for row in grid.rows() {
             let line = grid.lines[row] as u32 - 1;
             let span = spans[..spans.partition_point(|own| own.1 <= line)].last().filter(|own| line <= own.2);
@@ -75,7 +78,7 @@ fn spread_labels(grid: &mut Table, merged: &[calamine::Dimensions], request: &Re
             grid.put(
                 column,
                 row,
-                top.filter(|top| !matches!(top, Cell::Number(_))).unwrap_or(before.get(row)),
+                top.filter(|top| is_key || !matches!(top, Cell::Number(_))).unwrap_or(before.get(row)),
                 request,
             )?;
         }
@@ -85,7 +88,7 @@ fn spread_labels(grid: &mut Table, merged: &[calamine::Dimensions], request: &Re
 
 impl Book<'_> {
     fn grid(&mut self, sheet: &str, file: &str, request: &Request) -> Checked<Table> {
-        let request = &Request { extent: Extent::Grid, names: Vec::new(), ..*request };
+        let request = &Request { extent: Extent::Grid, ..*request };
         let damaged = |cause: &dyn std::fmt::Display| request.unreadable("a workbook", cause);
         let mut grid = Table::new(Source::new(format!("{file}[{sheet}]"), "", ""));
         match self {
