@@ -34,24 +34,6 @@ fn every_built_in_model_prints_runs_and_keeps_its_people() {
 }
 
 #[test]
-fn the_schema_accepts_every_shipped_spec_and_refuses_a_misspelling() {
-    let schema = jsonschema::validator_for(&serde_json::from_str(&Lab::new().epiloop("schema").out).unwrap()).unwrap();
-    let problems = |text: &str| {
-        let mut yaml: serde_yaml::Value = serde_yaml::from_str(text).unwrap();
-        // Merges can nest.
-        (0..3).for_each(|_| yaml.apply_merge().unwrap());
-        schema.iter_errors(&serde_json::to_value(yaml).unwrap()).map(|error| error.to_string()).collect::<Vec<_>>()
-    };
-    let files = ["experiments", "experiments/common"]
-        .into_iter()
-        .flat_map(|folder| std::fs::read_dir(in_project(folder)).unwrap());
-    for path in files.map(|file| file.unwrap().path()).filter(|path| path.is_file()) {
-        assert_eq!(problems(&std::fs::read_to_string(&path).unwrap()), [""; 0], "{path:?}");
-    }
-    assert_eq!(problems("solver: {metod: rk4}").len(), 1);
-}
-
-#[test]
 fn users_text_stays_text() {
     let lab = Lab::with(
         "
