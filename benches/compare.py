@@ -2,13 +2,14 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import tables
-from measure import ROOT, SCRATCH, epiloop, require, side_by_side, silenced, timed
-from peers import dwell, identification, sweep, switched
+from measure import ROOT, SCRATCH, Ran, epiloop, require, side_by_side, silenced, timed
+from peers import dwell, identification, loops, sweep, switched
 
 
 def row(*cells: str) -> None:
@@ -44,8 +45,38 @@ def against_compiled_loop() -> None:
     ours = epiloop("sweep", memory=True)
     runs = ours.table("runs")
     theirs, seconds = timed(lambda: sweep.peaks_and_ends(runs["beta"], runs["gamma"]))
-    require(np.allclose(np.c_[runs["peak_I"], runs["S_end"]], theirs, rtol=1e-9, atol=0), "the metrics differ")
+    require(np.allclose(metrics(ours), theirs, rtol=1e-9, atol=0), "the metrics differ")
     ratio("100,000 SIR runs of 800 RK4 steps", "numba loop", seconds, ours.cpu, f", {ours.megabytes:.0f} MB")
+
+
+def metrics(ours: Ran) -> np.ndarray:
+    runs = ours.table("runs")
+    return np.c_[runs["peak_I"], runs["S_end"]]
+
+
+def require_same_means(ours: np.ndarray, theirs: np.ndarray) -> None:
+    """For runs with other random numbers: within four standard errors."""
+    error = np.sqrt((ours.var(axis=0) + theirs.var(axis=0)) / len(ours))
+    require(np.all(np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 4 * error), "the means differ")
+
+
+def against_closed_loops() -> None:
+    for spec, work, peer in (("rule", "a two-threshold rule", loops.thresholds), ("pid", "a PID", loops.pid)):
+        ours = epiloop(spec)
+        runs = ours.table("runs")
+        theirs, seconds = timed(partial(peer, runs["beta"], runs["gamma"]))
+        require(np.allclose(metrics(ours), theirs, rtol=1e-8, atol=0), "the metrics differ")
+        ratio(f"20,000 sampled SIR plants under {work}", "numba loop", seconds, ours.cpu)
+    ours = epiloop("observed")
+    theirs, seconds = timed(lambda: loops.observed(runs["beta"], runs["gamma"], np.random.default_rng(0)))
+    require_same_means(metrics(ours), theirs)
+    ratio("The rule on late and noisy reports", "numba loop", seconds, ours.cpu)
+
+
+def against_binomial_chain() -> None:
+    ours, (theirs, seconds) = epiloop("chance"), timed(lambda: loops.binomial_chain(10_000, np.random.default_rng(0)))
+    require_same_means(metrics(ours), theirs)
+    ratio("10,000 whole-people SIR runs of 800 steps", "numba binomial chain", seconds, ours.cpu)
 
 
 def against_scipy() -> None:
@@ -63,6 +94,13 @@ def two_threads() -> None:
         one, two = (epiloop(spec, jobs=jobs).wall for jobs in (1, 2))
         processes = 2 * one / min(side_by_side(spec) for _ in range(9))
         ratio(f"{work} on two threads, wall time", "one thread", one, two, f" (two processes gain {processes:.2f}×)")
+
+
+def one_hard_run() -> None:
+    one, two = (epiloop("dwell", "N_m=2", "controller.until=156", jobs=jobs, repeats=1) for jobs in (1, 2))
+    decisions = [ran.table("decisions") for ran in (one, two)]
+    require(all(np.array_equal(*(own[key] for own in decisions)) for key in ("u", "status", "nodes")), "they differ")
+    ratio("Morato at dwell 2 to day 156 on two threads, wall time", "one thread", one.wall, two.wall)
 
 
 def one_run() -> None:
@@ -120,21 +158,22 @@ def proofs() -> None:
         ("Morato, dwell 2", "dwell", ("N_m=2",)),
     )
     for work, spec, settings in cases:
-        cells = []
-        # An event, even one that never comes, rules out looking ahead.
-        for extra in (("events=[{at: 1e6, set: {S: S}}]",), ()):
-            ran = epiloop(spec, *settings, *extra, jobs=2, repeats=1)
-            statuses = list(ran.table("decisions")["status"])
-            cells.append(f"{statuses.count('optimal')} of {len(statuses) - statuses.count('locked')}, {ran.cpu:.0f} s")
-        row(work, *cells)
+        ran = epiloop(spec, *settings, repeats=1)
+        decisions = ran.table("decisions")
+        statuses, gap = list(decisions["status"]), np.nanmax(1 - decisions["bound"] / decisions["objective"])
+        proved = f"{statuses.count('optimal')} of {len(statuses) - statuses.count('locked')}"
+        row(work, proved, f"{gap:.1e}", f"{ran.cpu:.0f} s")
 
 
 BENCHMARKS = {
     "bonmin": against_bonmin,
     "search": against_compiled_search,
     "sweep": against_compiled_loop,
+    "loops": against_closed_loops,
+    "chance": against_binomial_chain,
     "fit": against_scipy,
     "threads": two_threads,
+    "hard": one_hard_run,
     "start": one_run,
     "step": against_simd_by_hand,
     "scale": scale,

@@ -1,21 +1,25 @@
-//! A controller with its clock, its inputs and its knowledge.
+//! A controller with its clock, its inputs and its knowledge, for a batch of runs.
 
-use super::decision::{Controller, Decision, Status};
+use std::ops::Range;
+
+use super::actuator::Actuator;
+use super::adaptation::{Adaptation, adapted};
+use super::decision::{Answer, Controller, Decision, Record, Status};
 use super::filter::Filter;
 use super::input::Input;
-use super::measurement::{Measurement, Tick};
-use super::observer::{Adaptation, Observer};
+use super::measurement::{Measurement, Reports, Tick};
+use super::observer::Observer;
 use super::timing::Timing;
 use super::view::{Learned, View};
 use super::{mpc, pid, rule};
 use crate::data::slack;
-use crate::expr::Interval;
-use crate::fit::{ESTIMATE, FitRow, Unknown};
+use crate::expr::{Interval, LANES};
+use crate::fit::ESTIMATE;
 use crate::model::{Binding, Bindings, Built, Kind, Scope, Setting};
 use crate::random::Seed;
-use crate::spec::language::{AdaptSpec, ControllerSpec, World};
+use crate::spec::language::{ControllerSpec, World};
 use crate::spec::{Placed, family};
-use crate::warning::{Code, Warnings};
+use crate::warning::Code;
 
 pub struct Control {
     pub timing: Timing,
@@ -23,17 +27,19 @@ pub struct Control {
     /// If empty, the controller is told the true values of `states`.
     pub measurements: Vec<Measurement>,
     pub states: Vec<String>,
+    pub actuators: Vec<Actuator>,
     controller: Box<dyn Controller>,
     observer: Option<Observer>,
+    stores_decisions: bool,
     learned: Learned,
+    answer: Answer,
     decisions: usize,
-    has_had_a_choice: bool,
-    warnings: Warnings,
+    had_a_choice: Vec<bool>,
 }
 
 impl Control {
     /// `world` must not hold the plant's overlay or a draw.
-    pub fn new(setting: &Setting, world: &World, bindings: &Bindings, seed: Seed) -> Built<Option<Self>> {
+    pub fn new(setting: &Setting, world: &World, bindings: &Bindings) -> Built<Option<Self>> {
         let Some(node) = world.controller() else { return Ok(None) };
         let mut scope = Scope::new(setting, world, bindings)?;
         refuse_idle_keys(node)?;
@@ -42,13 +48,12 @@ impl Control {
         let inputs = Input::read_all(&mut scope, node, &timing)?;
         let measurements = Measurement::read_all(&mut scope, node, &timing)?;
 
-        let (mut bindings, mut learned) = (bindings.clone(), Learned::new());
+        let mut bindings = bindings.clone();
         bindings.extend(measurements.iter().map(|own| (own.binding(), Binding::Unknown(Interval::ANY))));
         let unknowns = node.adapt.as_ref().map_or(Ok(Vec::new()), |adapt| adapted(&mut scope, adapt))?;
         for unknown in &unknowns {
-            let slot = format!("{ESTIMATE}:{}", unknown.name);
-            learned.insert(slot.clone(), unknown.start);
-            bindings.insert(slot, Binding::Unknown(Interval::around(&unknown.bounds)));
+            bindings
+                .insert(format!("{ESTIMATE}:{}", unknown.name), Binding::Unknown(Interval::around(&unknown.bounds)));
         }
         let world = world.with_slots(ESTIMATE, unknowns.iter().map(|unknown| (unknown.name.as_str(), node.origin())));
         let own_scope = || Scope::new(setting, &world, &bindings);
@@ -57,32 +62,42 @@ impl Control {
             (Some(spec), _) => {
                 mpc::build(mpc::Design { setting, world: &world, bindings: &bindings, spec, inputs: &inputs, timing })?
             }
-            (_, Some(pid)) => Box::new(pid::Pid::new(own_scope()?, pid, &inputs, timing.period)?),
-            _ => Box::new(rule::Rule::new(own_scope()?, &inputs)?),
+            (_, Some(pid)) => Box::new(pid::build(own_scope()?, pid, &inputs, timing.period)?),
+            _ => Box::new(rule::build(own_scope()?, &inputs)?),
         };
 
         let mut observer = None;
         if !measurements.is_empty() {
-            let filter = Filter::new(own_scope()?, node.filter.as_ref(), &inputs, &measurements, seed.named("filter"))?;
+            let filter = Filter::new(own_scope()?, node.filter.as_ref(), &inputs, &measurements)?;
             let adapt = |adapt| Adaptation::new(own_scope()?, adapt, unknowns, &inputs, &measurements, &timing);
             let adaptation = node.adapt.as_ref().map(adapt).transpose()?;
-            let reads_states = controller.reads_states();
-            observer = Some(Observer::new(measurements.clone(), filter, reads_states, adaptation, &mut learned));
+            observer = Some(Observer::new(measurements.clone(), filter, adaptation, controller.reads_states()));
         }
 
-        let states = scope.of_kind(Kind::State).into_iter().map(|state| scope.name(state)).collect();
+        let (learned, answer, decisions, had_a_choice) = Default::default();
         Ok(Some(Control {
+            states: scope.of_kind(Kind::State).into_iter().map(|state| scope.name(state)).collect(),
+            actuators: inputs.iter().cloned().map(Actuator::new).collect(),
+            stores_decisions: world.stores_decisions(),
             timing,
             inputs,
             measurements,
-            states,
             controller,
             observer,
             learned,
-            decisions: 0,
-            has_had_a_choice: false,
-            warnings: Warnings::default(),
+            answer,
+            decisions,
+            had_a_choice,
         }))
+    }
+
+    /// Whether it is quick enough that its runs are worth computing by the thousand.
+    pub fn is_light(&self) -> bool {
+        self.controller.is_light() && self.observer.as_ref().is_none_or(Observer::is_light)
+    }
+
+    pub fn most_lanes(&self) -> usize {
+        self.observer.as_ref().map_or(LANES, Observer::most_lanes)
     }
 
     /// When the controller is told something. Measuring starts with the horizon, even if acting starts later.
@@ -93,42 +108,78 @@ impl Control {
         (-earlier..).map(move |tick| start + tick as f64 * period).take_while(move |&t| t < until - slack(until))
     }
 
-    pub fn applied(&self) -> Vec<f64> {
-        self.inputs.iter().map(|input| input.applied).collect()
-    }
-
-    /// Tells the controller what arrives at a tick, and returns its decision if it has started.
-    pub fn tick(&mut self, t: f64, reports: Vec<Option<f64>>) -> Built<Option<Decision>> {
-        let (acts, applied_before) = (t >= self.timing.start, (self.decisions > 0).then(|| self.applied()));
-        let states = match &mut self.observer {
-            Some(observer) => observer.take_in(
-                Tick { t, applied_before, reports },
-                acts.then_some(self.decisions),
-                &mut self.learned,
-            )?,
-            None => reports.into_iter().flatten().collect(),
+    /// Starts afresh, with some of a group's runs in the lanes. `seeds` are those of all its runs.
+    pub fn begin(&mut self, runs: Range<usize>, seeds: &[Seed]) {
+        let lanes = runs.len();
+        self.actuators.iter_mut().for_each(|actuator| actuator.begin(lanes));
+        self.learned = self.observer.as_mut().map(|own| own.begin(runs.clone(), seeds)).unwrap_or_default();
+        self.controller.begin(runs);
+        self.answer = Answer {
+            wanted: vec![vec![0.0; lanes]; self.inputs.len()],
+            solves: vec![None; lanes],
+            failures: vec![None; lanes],
+            records: vec![Record::default(); lanes],
         };
-        if !acts {
-            return Ok(None);
-        }
-        let decision = self
-            .controller
-            .decide(&View { t, states: &states, learned: &self.learned, inputs: &self.inputs }, &mut self.warnings)?;
-        self.inputs.iter_mut().zip(&decision.values).for_each(|(input, &value)| input.commit(value));
-        self.decisions += 1;
-        self.has_had_a_choice |= decision.status != Status::Locked;
-        Ok(Some(decision))
+        (self.decisions, self.had_a_choice) = (0, vec![false; lanes]);
     }
 
-    /// What it has refitted, and its doubts.
-    pub fn finish(self) -> (Vec<FitRow>, Warnings) {
-        let mut warnings = self.warnings;
-        self.observer.iter().for_each(|observer| observer.voice_doubts(&mut warnings));
-        if self.decisions > 0 && !self.has_had_a_choice {
-            let problem = self.inputs[0].node.key().error("every decision is locked: the rules never allow a move");
-            warnings.push(Code::AlwaysLocked, problem.help("loosen `dwell`, `max_move`, `budget` or `max_switches`"));
+    pub fn failure(&self, lane: usize) -> Option<&String> {
+        self.answer.failures[lane].as_ref()
+    }
+
+    /// Tells the controller what arrives at a tick, which is stored as `time`. Returns whether it has decided.
+    pub fn tick(&mut self, t: f64, time: f64, reports: &Reports) -> bool {
+        let acts = t >= self.timing.start;
+        if let Some(observer) = &mut self.observer {
+            let tick = |lane: usize| Tick {
+                t,
+                applied_before: (self.decisions > 0)
+                    .then(|| self.actuators.iter().map(|own| own.applied()[lane]).collect()),
+                reports: reports.measured.iter().map(|lanes| lanes.get(lane).copied()).collect(),
+            };
+            observer.learn(reports, &mut self.learned);
+            observer.estimate(tick, acts.then_some(self.decisions), &mut self.learned, &mut self.answer);
         }
-        (self.observer.map(|observer| observer.refits).unwrap_or_default(), warnings)
+        if acts {
+            let states = self.observer.as_ref().map_or(&reports.states, |observer| &observer.states);
+            let view = View { t, states, learned: &self.learned, actuators: &self.actuators };
+            self.controller.decide(&view, &mut self.answer);
+            self.commit(time);
+        }
+        acts
+    }
+
+    fn commit(&mut self, time: f64) {
+        let Answer { wanted, solves, records, .. } = &mut self.answer;
+        self.had_a_choice.fill(false);
+        self.actuators.iter_mut().zip(wanted).for_each(|(own, wanted)| own.commit(wanted, &mut self.had_a_choice));
+        self.decisions += 1;
+
+        for (lane, ((record, solve), &had_a_choice)) in
+            records.iter_mut().zip(solves).zip(&self.had_a_choice).enumerate()
+        {
+            let status =
+                solve.as_ref().map_or(if had_a_choice { Status::Applied } else { Status::Locked }, |own| own.status);
+            record.counts[status as usize] += 1;
+            solve.iter().for_each(|own| record.worst_gap = record.worst_gap.max(own.gap()));
+            if self.stores_decisions {
+                record.decisions.push((time, solve.unwrap_or(Decision::unsolved(status))));
+                record.values.extend(self.actuators.iter().map(|own| own.last_decided()[lane]));
+            }
+        }
+    }
+
+    pub fn finish(&mut self) -> Vec<Record> {
+        let mut records = std::mem::take(&mut self.answer.records);
+        self.observer.iter().for_each(|observer| observer.voice_doubts(&mut records));
+        for record in
+            records.iter_mut().filter(|own| own.counts[Status::Locked as usize] == self.decisions.max(1) as u64)
+        {
+            let problem = self.inputs[0].node.key().error("every decision is locked: the rules never allow a move");
+            let help = "loosen `dwell`, `max_move`, `budget` or `max_switches`";
+            record.warnings.push(Code::AlwaysLocked, problem.help(help));
+        }
+        records
     }
 }
 
@@ -165,20 +216,4 @@ fn refuse_idle_keys(node: &ControllerSpec) -> Built<()> {
         }
         _ => Ok(()),
     }
-}
-
-/// The parameters to refit. Until the first refit each has its own value, or its `start`.
-fn adapted(scope: &mut Scope, adapt: &AdaptSpec) -> Built<Vec<Unknown>> {
-    let mut unknowns = Unknown::read_all(scope, &adapt.estimate)?;
-    let mut remaining = unknowns.iter_mut();
-    for (key, node) in adapt.estimate.iter() {
-        for ((element, ..), unknown) in scope.elements(key, Kind::Parameter, node)?.into_iter().zip(remaining.by_ref())
-        {
-            if node.start.is_none() {
-                let id = scope.resolve(element)?;
-                unknown.start = scope.fixed(id, node.origin())?.clamp(unknown.bounds[0], unknown.bounds[1]);
-            }
-        }
-    }
-    Ok(unknowns)
 }

@@ -41,6 +41,13 @@ impl Rules {
         (self.levels[to] - self.levels[from]).abs() <= self.max_move + MOVE_ROUND_OFF
     }
 
+    /// Whether the present level has no bearing on the levels that may follow, unless switches are counted.
+    pub fn ignores_level(&self) -> bool {
+        self.can_reach(0, self.levels.len() - 1)
+            && self.dwell.iter().all(|&dwell| dwell <= 1)
+            && self.max_dwell.iter().all(|&most| most == UNLIMITED)
+    }
+
     /// The position after one period at `level`, if that breaks no rule now.
     fn after(&self, now: Position, level: usize) -> Option<Position> {
         let entered = match level == now.level {

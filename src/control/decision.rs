@@ -1,8 +1,9 @@
 //! What every type of controller gives.
 
-use super::input::Input;
+use std::ops::Range;
+
 use super::view::View;
-use crate::model::Built;
+use crate::fit::FitRow;
 use crate::warning::Warnings;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,39 +16,63 @@ pub enum Status {
     Applied,
 }
 
-impl Status {
-    pub fn name(self) -> &'static str {
-        match self {
-            Status::Locked => "locked",
-            Status::Unproved => "unproved",
-            Status::Infeasible => "infeasible",
-            Status::Optimal => "optimal",
-            Status::Local => "local",
-            Status::Applied => "applied",
-        }
-    }
-}
+/// In the order of [`Status`].
+pub const STATUSES: [&str; 6] = ["locked", "unproved", "infeasible", "optimal", "local", "applied"];
 
-#[derive(Clone, Debug)]
+/// How a decision came about. Its numbers are NaN where nothing was solved.
+#[derive(Clone, Copy, Debug)]
 pub struct Decision {
-    pub values: Vec<f64>,
-    /// NaN where nothing was solved.
+    pub status: Status,
     pub objective: f64,
     pub violation: f64,
-    pub status: Status,
+    /// The best plan costs at least this.
+    pub bound: f64,
     pub nodes: u64,
 }
 
 impl Decision {
-    /// The allowed values nearest to those wanted.
-    pub fn nearest(inputs: &[Input], wanted: &[f64]) -> Self {
-        let values = inputs.iter().zip(wanted).map(|(input, &wanted)| input.nearest_allowed(wanted)).collect();
-        let status = if inputs.iter().all(Input::is_locked) { Status::Locked } else { Status::Applied };
-        Decision { values, objective: f64::NAN, violation: f64::NAN, status, nodes: 0 }
+    pub fn unsolved(status: Status) -> Self {
+        Decision { status, objective: f64::NAN, violation: f64::NAN, bound: f64::NAN, nodes: 0 }
+    }
+
+    /// The share of the objective that a better plan might save.
+    pub fn gap(&self) -> f64 {
+        if self.bound < self.objective { (self.objective - self.bound) / self.objective.abs() } else { 0.0 }
     }
 }
 
+/// What a controller has done in one run.
+#[derive(Clone, Default)]
+pub struct Record {
+    /// Each with its time, unless they are not stored.
+    pub decisions: Vec<(f64, Decision)>,
+    /// The inputs' values, decision after decision.
+    pub values: Vec<f64>,
+    /// For each of the [`STATUSES`].
+    pub counts: [u64; STATUSES.len()],
+    pub worst_gap: f64,
+    pub refits: Vec<FitRow>,
+    pub warnings: Warnings,
+}
+
+/// A controller's answer at one decision.
+#[derive(Default)]
+pub struct Answer {
+    /// For each input, its value in each lane.
+    pub wanted: Vec<Vec<f64>>,
+    /// For each lane, if there is more to say than whether the rules left a choice.
+    pub solves: Vec<Option<Decision>>,
+    /// Why a lane cannot go on. Nothing more is decided for it.
+    pub failures: Vec<Option<String>>,
+    pub records: Vec<Record>,
+}
+
+/// It is compiled once, and then decides for one batch of runs after another. No run may affect another.
 pub trait Controller {
     fn reads_states(&self) -> bool;
-    fn decide(&mut self, view: &View, warnings: &mut Warnings) -> Built<Decision>;
+    /// Whether a decision takes about as long as a step of the model.
+    fn is_light(&self) -> bool;
+    /// Forgets the last batch.
+    fn begin(&mut self, runs: Range<usize>);
+    fn decide(&mut self, view: &View, answer: &mut Answer);
 }

@@ -4,15 +4,18 @@
 //! its past predictions, so that a late measurement corrects the present through their covariance.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use indexmap::IndexSet;
 
-use super::input::{Drive, Input};
+use super::drive::Drive;
+use super::input::Input;
 use super::measurement::{Measurement, Tick};
-use super::view::{Learned, learned_vars};
+use super::view::{Learned, learned_in, learned_vars};
 use crate::expr::{LANES, Routine, Var};
 use crate::integrate::{Integrator, March, Method};
 use crate::model::{Built, Scope, System};
+use crate::numeric::vector;
 use crate::random::{self, Seed, Stream};
 use crate::spec::language::FilterSpec;
 
@@ -21,6 +24,7 @@ type Ensemble = [f64; LANES];
 /// A report this many times what the ensemble could give is of an outbreak that it does not have.
 const UNFORESEEN: f64 = 10.0;
 
+#[derive(Clone)]
 pub struct Filter {
     /// The measurements, by position, whose surprising reports could not be taken in, then or since.
     pub ignored: IndexSet<usize>,
@@ -59,7 +63,6 @@ impl Filter {
         node: Option<&FilterSpec>,
         inputs: &[Input],
         measurements: &[Measurement],
-        seed: Seed,
     ) -> Built<Self> {
         let spread = scope.non_negative_or(node.and_then(|node| node.spread.as_ref()), &Vec::new(), 0.3)?;
         let drift = scope.non_negative_or(node.and_then(|node| node.drift.as_ref()), &Vec::new(), 0.1)?;
@@ -90,34 +93,60 @@ impl Filter {
             waiting: vec![VecDeque::new(); measurements.len()],
             noises: measurements.iter().map(|measurement| measurement.noise).collect(),
             start: horizon.start,
-            stream: seed.stream(),
+            stream: Seed::default().stream(),
+            seed: Seed::default(),
             drive,
             factors,
             spread,
             drift,
-            seed,
         })
     }
 
-    /// Starts again from the model's initial state. Returns the measurements that the model expects there.
-    pub fn reset(&mut self, learned: &Learned) -> Vec<f64> {
+    pub fn bytes(&self) -> usize {
+        self.march.machine.bytes()
+    }
+
+    pub fn states(&self) -> usize {
+        self.compartments.len()
+    }
+
+    fn begin(&mut self, learned: &Learned, lane: usize) {
         let machine = &mut self.march.machine;
-        self.learned.iter().for_each(|(name, var)| machine.fill(*var, learned.get(name).copied().unwrap_or(f64::NAN)));
+        self.learned.iter().for_each(|(name, var)| machine.fill(*var, learned_in(learned, name, lane)));
         self.drive.settings(None).into_iter().for_each(|(var, value)| machine.fill(var, value));
+        let _ = self.march.begin(self.start);
+    }
+
+    /// Each measurement as the model of each run expects it at the start, when all have learned the same.
+    pub fn expectations(&mut self, runs: Range<usize>, learned: &Learned) -> Vec<Vec<f64>> {
+        self.march.load_runs(runs.clone());
+        self.begin(learned, 0);
+        self.predictions().iter().map(|lanes| lanes[..runs.len()].to_vec()).collect()
+    }
+
+    /// A copy whose members all have the model of one run, which is in `lane` of `learned`.
+    pub fn for_run(&self, run: usize, seed: Seed, learned: &Learned, lane: usize) -> Self {
+        let mut filter = Filter { seed, ..self.clone() };
+        filter.march.load_runs(run..run + 1);
+        filter.march.lanes = LANES;
+        filter.reset(learned, lane);
+        filter
+    }
+
+    /// Starts again from the model's initial state.
+    pub fn reset(&mut self, learned: &Learned, lane: usize) {
         self.waiting.iter_mut().for_each(VecDeque::clear);
         self.ignored.clear();
         self.stream = self.seed.stream();
-        let _ = self.march.begin(self.start);
-        self.march.machine.run(self.predict);
-        let expected = self.predicted.iter().map(|&var| self.march.machine.first(var)).collect();
+        self.begin(learned, lane);
         self.scatter();
-        expected
     }
 
     /// Factors with a mean of exactly one, so that doubt alone does not move the estimate.
     fn draw(&mut self, sigma: f64) -> Ensemble {
-        let factors: Ensemble =
-            std::array::from_fn(|_| random::lognormal_factor(sigma, random::normal(&mut self.stream)));
+        let mut factors: Ensemble =
+            std::array::from_fn(|_| sigma * random::normal(&mut self.stream) - sigma * sigma / 2.0);
+        vector::exp(&mut factors);
         let centre = mean(&factors);
         factors.map(|factor| factor / centre)
     }
@@ -251,7 +280,7 @@ impl Filter {
         self.waiting.iter_mut().flatten().for_each(|later| correct(later, f64::NEG_INFINITY));
     }
 
-    pub fn estimate(&self) -> Vec<f64> {
-        self.march.states().iter().map(|&var| mean(self.march.machine.lanes(var))).collect()
+    pub fn estimate(&self) -> impl Iterator<Item = f64> {
+        self.march.states().iter().map(|&var| mean(self.march.machine.lanes(var)))
     }
 }

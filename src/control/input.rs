@@ -1,11 +1,9 @@
-//! A controller's inputs: what each may do, and where it stands.
+//! A controller's inputs, and what each may do.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::automaton::{Position, Rules, UNLIMITED, nearest};
 use super::timing::Timing;
-use crate::expr::Var;
 use crate::model::{Built, Halt, Indices, Kind, Scope};
 use crate::spec::language::{ControllerSpec, InputSpec, PerLevel};
 use crate::spec::{Expr, Placed};
@@ -14,10 +12,8 @@ use crate::{format, limits};
 #[derive(Clone, Debug)]
 pub struct Switched {
     pub rules: Rules,
-    /// After the last period that has applied.
-    pub applied: Position,
-    /// After the decisions that are still on their way.
-    pub decided: Position,
+    /// At the start.
+    pub first: Position,
 }
 
 #[derive(Clone, Debug)]
@@ -30,10 +26,10 @@ pub struct Input {
     pub max_move: f64,
     /// `None` for a continuous input.
     pub switched: Option<Switched>,
-    /// The value in the last period that has applied.
-    pub applied: f64,
-    /// Decisions that have yet to take effect, oldest first: one for each period of delay.
-    pub pending: VecDeque<f64>,
+    /// Its value until the first decision takes effect.
+    pub first: f64,
+    /// In whole periods.
+    pub delay: usize,
 }
 
 impl Input {
@@ -80,63 +76,21 @@ impl Input {
                 (Some(switched), low, high)
             }
         };
-        let applied =
-            switched.as_ref().map_or(own.clamp(low, high), |switched| switched.rules.levels[switched.applied.level]);
-        let mut input = Input {
-            name,
-            node: Arc::new(node.clone()),
-            indices,
-            low,
-            high,
-            max_move,
-            switched,
-            applied,
-            pending: vec![applied; delay].into(),
-        };
-        if let Some(Switched { rules, applied, decided }) = &mut input.switched {
-            let held =
-                (0..delay).try_fold(*applied, |now, _| rules.step(now, now.level)).filter(|&now| rules.is_viable(now));
-            let message = format!("`{}` cannot keep its rules from the level that it starts at", input.name);
-            *decided =
-                held.ok_or_else(|| node.key().error(message).help("loosen `budget`, `max_switches` or `max_dwell`"))?;
+        let first = switched.as_ref().map_or(own.clamp(low, high), |own| own.rules.levels[own.first.level]);
+        if switched.as_ref().is_some_and(|own| own.after_holding(delay).is_none_or(|now| !own.rules.is_viable(now))) {
+            let problem = node.key().error(format!("`{name}` cannot keep its rules from the level that it starts at"));
+            return Err(problem.help("loosen `budget`, `max_switches` or `max_dwell`").into());
         }
-        Ok(input)
-    }
-
-    pub fn last_decided(&self) -> f64 {
-        self.pending.back().copied().unwrap_or(self.applied)
-    }
-
-    pub fn is_locked(&self) -> bool {
-        self.switched.as_ref().is_some_and(|switched| switched.rules.options(switched.decided).nth(1).is_none())
-    }
-
-    /// The value nearest to `wanted` that the rules allow next.
-    pub fn nearest_allowed(&self, wanted: f64) -> f64 {
-        let last = self.last_decided();
-        match &self.switched {
-            Some(Switched { rules, decided, .. }) => {
-                nearest(rules.options(*decided).map(|next| rules.levels[next.level]), |value| value, wanted)
-                    .unwrap_or(last)
-            }
-            None => wanted.clamp(self.low, self.high).clamp(last - self.max_move, last + self.max_move),
-        }
-    }
-
-    /// Records a decision, and moves on by one period.
-    pub fn commit(&mut self, value: f64) {
-        self.pending.push_back(value);
-        self.applied = self.pending.pop_front().unwrap_or(value);
-        if let Some(Switched { rules, applied, decided }) = &mut self.switched {
-            for (position, value) in [(applied, self.applied), (decided, value)] {
-                *position =
-                    rules.step(*position, rules.levels.partition_point(|&level| level < value)).unwrap_or(*position);
-            }
-        }
+        Ok(Input { name, node: Arc::new(node.clone()), indices, low, high, max_move, switched, first, delay })
     }
 }
 
 impl Switched {
+    /// The position once the first level has lasted so many periods, if the rules allow that.
+    pub fn after_holding(&self, periods: usize) -> Option<Position> {
+        (0..periods).try_fold(self.first, |now, _| self.rules.step(now, now.level))
+    }
+
     fn read(
         scope: &mut Scope,
         node: &InputSpec,
@@ -194,8 +148,7 @@ impl Switched {
         let stay = Some(rules.max_dwell[level])
             .filter(|&most| most != UNLIMITED)
             .map_or(UNLIMITED, |most| most.saturating_sub(held.unwrap_or(0)));
-        let position = Position { level, wait, stay, switches, spare };
-        Ok(Switched { rules, applied: position, decided: position })
+        Ok(Switched { rules, first: Position { level, wait, stay, switches, spare } })
     }
 }
 
@@ -258,33 +211,4 @@ fn read_budget(
     }
     let price = |level: &f64| ((level - levels[0]) * timing.period / unit).round() as i64;
     Ok((levels.iter().map(price).collect(), (spare.max(0.0) / unit) as i64 + 1_000_000))
-}
-
-/// The variables through which a controller's inputs reach one model.
-pub struct Drive {
-    pub values: Vec<Var>,
-    pub previous: Vec<Var>,
-    active: Option<Var>,
-}
-
-impl Drive {
-    /// Unless `always`, the parameters keep their own values while the controller is not acting.
-    pub fn new(scope: &mut Scope, inputs: &[Input], always: bool) -> Built<Self> {
-        let active = (!always).then(|| scope.graph.steady_variable());
-        let mut drive = Drive { values: Vec::new(), previous: Vec::new(), active };
-        for input in inputs {
-            for (element, ..) in scope.elements(&input.name, Kind::Parameter, &*input.node)? {
-                let (value, previous) = scope.drive(element, active);
-                drive.values.push(value);
-                drive.previous.push(previous);
-            }
-        }
-        Ok(drive)
-    }
-
-    /// What to set so that these values apply, or so that none do.
-    pub fn settings(&self, values: Option<&[f64]>) -> Vec<(Var, f64)> {
-        let inputs = self.values.iter().copied().zip(values.unwrap_or_default().iter().copied());
-        inputs.chain(self.active.map(|active| (active, f64::from(values.is_some())))).collect()
-    }
 }

@@ -49,11 +49,20 @@ impl Measurement {
     }
 }
 
-/// What the controller was told at one time.
+/// What the controller of one run was told at one time.
 pub struct Tick {
     pub t: f64,
     /// The inputs since the tick before, if the controller was acting.
     pub applied_before: Option<Vec<f64>>,
     /// For each measurement, the report that arrives now. It was taken its delay ago.
     pub reports: Vec<Option<f64>>,
+}
+
+/// What reaches the controllers of a batch at one time.
+#[derive(Default)]
+pub struct Reports {
+    /// The true states in each lane, if nothing is measured.
+    pub states: Vec<Vec<f64>>,
+    /// Each measurement in each lane. It is empty until its first report arrives.
+    pub measured: Vec<Vec<f64>>,
 }

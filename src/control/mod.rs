@@ -1,10 +1,13 @@
 //! Controllers. One is built from its own model and is then told only what it may know, so it cannot see the plant.
 
+mod actuator;
+mod adaptation;
 mod agent;
 mod automaton;
 mod decision;
+mod drive;
+mod feedback;
 mod filter;
-mod formulas;
 mod input;
 mod measurement;
 mod mpc;
@@ -15,6 +18,7 @@ mod timing;
 mod view;
 
 pub use agent::Control;
-pub use decision::Decision;
-pub use input::Drive;
+pub use decision::{Record, STATUSES};
+pub use drive::Drive;
+pub use measurement::Reports;
 pub use mpc::sides_of;

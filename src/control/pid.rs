@@ -1,115 +1,99 @@
 //! `type: pid`, in positional form with anti-windup or in incremental form.
 
-use super::decision::{Controller, Decision};
-use super::formulas::Formulas;
+use super::actuator::Actuator;
+use super::feedback::{Feedback, Law};
 use super::input::Input;
-use super::view::View;
+use crate::expr::{Graph, Id, Op};
 use crate::model::{Built, Halt, Scope};
-use crate::spec::Expr;
 use crate::spec::language::{PidForm, PidSpec};
-use crate::warning::Warnings;
 
 /// What a loop remembers of the decision before.
 #[derive(Clone, Copy)]
 struct Memory {
-    measured: f64,
-    errors: [f64; 2],
-    command: f64,
-    integral: f64,
+    measured: Id,
+    error: Id,
+    error_before: Id,
+    command: Id,
+    integral: Id,
 }
 
-/// What a loop's law is made of: as written, or as values at one decision.
-struct Terms<T> {
-    measured: T,
-    setpoint: T,
-    kp: T,
-    ki: T,
-    kd: T,
-    lead: T,
-    bias: T,
+/// The loop of one stratum of the input. The gains are for one period.
+struct Loop {
+    measured: Id,
+    setpoint: Id,
+    kp: Id,
+    ki: Id,
+    kd: Id,
+    lead: Id,
+    bias: Id,
+    limits: [Id; 2],
+    is_incremental: bool,
 }
 
-impl<T> Terms<T> {
-    fn listed(self) -> [T; 7] {
-        [self.measured, self.setpoint, self.kp, self.ki, self.kd, self.lead, self.bias]
+impl Loop {
+    fn read(scope: &mut Scope, node: &PidSpec, input: &Input, period: f64) -> Built<Self> {
+        let gains = [&node.gains.kp, &node.gains.ki, &node.gains.kd, &node.lead, &node.bias].map(Option::as_ref);
+        let written = [Some(&node.measure), Some(&node.setpoint)].into_iter().chain(gains);
+        let terms = Halt::gather(written.map(|term| match term {
+            Some(term) => scope.indexed(term, &input.indices),
+            None => Ok(scope.graph.constant(0.0)),
+        }))?;
+        let ([measured, setpoint, kp, ki, kd, lead, bias], graph) =
+            (std::array::from_fn(|at| terms[at]), &mut scope.graph);
+        let (ki, kd) = (graph.with(Op::Mul, ki, period), graph.with(Op::Div, kd, period));
+        let limits = [input.low, input.high].map(|limit| graph.constant(limit));
+        let is_incremental = node.form == Some(PidForm::Incremental);
+        Ok(Loop { measured, setpoint, kp, ki, kd, lead, bias, limits, is_incremental })
     }
 
-    fn from_list([measured, setpoint, kp, ki, kd, lead, bias]: [T; 7]) -> Self {
-        Terms { measured, setpoint, kp, ki, kd, lead, bias }
-    }
-}
+    fn decide(&self, graph: &mut Graph, past: Option<Memory>) -> Memory {
+        let Loop { measured, setpoint, kp, ki, kd, lead, bias, limits: [low, high], .. } = *self;
+        let (distance, trend) =
+            (graph.sub(setpoint, measured), graph.sub(measured, past.map_or(measured, |past| past.measured)));
+        let foreseen = graph.mul(lead, trend);
+        let error = graph.sub(distance, foreseen);
+        let (last, integral) = past.map_or((error, bias), |past| (past.error, past.integral));
+        let change = graph.sub(error, last);
 
-/// One loop for each stratum of the input.
-pub struct Pid {
-    formulas: Formulas,
-    period: f64,
-    incremental: bool,
-    memories: Vec<Option<Memory>>,
-}
-
-impl Pid {
-    pub fn new(scope: Scope, node: &PidSpec, inputs: &[Input], period: f64) -> Built<Self> {
-        let terms: Terms<Option<&Expr>> = Terms {
-            measured: Some(&node.measure),
-            setpoint: Some(&node.setpoint),
-            kp: node.gains.kp.as_ref(),
-            ki: node.gains.ki.as_ref(),
-            kd: node.gains.kd.as_ref(),
-            lead: node.lead.as_ref(),
-            bias: node.bias.as_ref(),
-        };
-        let terms = terms.listed();
-        let formulas = Formulas::new(scope, inputs, |scope| {
-            let all = inputs.iter().flat_map(|input| terms.map(|term| (term, &input.indices)));
-            Halt::gather(all.map(|(term, indices)| match term {
-                Some(term) => scope.indexed(term, indices),
-                None => Ok(scope.graph.constant(0.0)),
-            }))
-        })?;
-        Ok(Pid {
-            formulas,
-            period,
-            incremental: node.form == Some(PidForm::Incremental),
-            memories: vec![None; inputs.len()],
-        })
-    }
-
-    fn command(&self, input: &Input, past: Option<Memory>, terms: Terms<f64>) -> Memory {
-        let Terms { measured, setpoint, kp, ki, kd, lead, bias } = terms;
-        let error = setpoint - measured - lead * past.map_or(0.0, |past| measured - past.measured);
-        let [last, before] = past.map_or([error; 2], |past| past.errors);
-        let (gi, gd, integral) = (ki * self.period, kd / self.period, past.map_or(bias, |past| past.integral));
-        let command = match past.filter(|_| self.incremental) {
+        let parts = match past.filter(|_| self.is_incremental) {
             Some(past) => {
-                past.command.clamp(input.low, input.high)
-                    + kp * (error - last)
-                    + gi * last
-                    + gd * (error - 2.0 * last + before)
+                let (raised, twice) = (graph.binary(Op::Max, past.command, low), graph.with(Op::Mul, last, 2.0));
+                let bend = graph.sub(error, twice);
+                let bend = graph.add(bend, past.error_before);
+                vec![
+                    graph.binary(Op::Min, raised, high),
+                    graph.mul(kp, change),
+                    graph.mul(ki, last),
+                    graph.mul(kd, bend),
+                ]
             }
-            None => kp * error + integral + gd * (error - last),
+            None => vec![graph.mul(kp, error), integral, graph.mul(kd, change)],
         };
-        let winds_up = (command > input.high && gi * error > 0.0) || (command < input.low && gi * error < 0.0);
-        Memory {
-            measured,
-            errors: [error, last],
-            command,
-            integral: if winds_up { integral } else { integral + gi * error },
-        }
+        let (command, growth, zero) = (graph.sum(&parts), graph.mul(ki, error), graph.constant(0.0));
+
+        let pushes = [[(high, command), (zero, growth)], [(command, low), (growth, zero)]].map(|pairs| {
+            let [is_beyond, is_outward] = pairs.map(|(lower, upper)| graph.binary(Op::Less, lower, upper));
+            graph.mul(is_beyond, is_outward)
+        });
+        let (winds_up, grown) = (graph.sum(&pushes), graph.add(integral, growth));
+        Memory { measured, error, error_before: last, command, integral: graph.select(winds_up, integral, grown) }
     }
 }
 
-impl Controller for Pid {
-    fn reads_states(&self) -> bool {
-        self.formulas.reads_states()
-    }
-
-    fn decide(&mut self, view: &View, _: &mut Warnings) -> Built<Decision> {
-        let values = self.formulas.evaluate(view, |input| input.applied)?;
-        let loops = view.inputs.iter().zip(&self.memories).zip(values.as_chunks().0);
-        let memories: Vec<Memory> =
-            loops.map(|((input, &past), &terms)| self.command(input, past, Terms::from_list(terms))).collect();
-        let commands: Vec<f64> = memories.iter().map(|memory| memory.command).collect();
-        self.memories = memories.into_iter().map(Some).collect();
-        Ok(Decision::nearest(view.inputs, &commands))
-    }
+pub fn build(scope: Scope, node: &PidSpec, inputs: &[Input], period: f64) -> Built<Feedback> {
+    Feedback::new(scope, inputs, Actuator::applied, |scope| {
+        let mut laws = [(); 2].map(|()| Law { wanted: Vec::new(), memory: Vec::new() });
+        for own in Halt::gather(inputs.iter().map(|input| Loop::read(scope, node, input, period)))? {
+            let vars = [(); 5].map(|()| scope.graph.variable());
+            let [measured, error, error_before, command, integral] = vars.map(|var| scope.graph.read(var));
+            for (law, past) in
+                laws.iter_mut().zip([None, Some(Memory { measured, error, error_before, command, integral })])
+            {
+                let Memory { measured, error, error_before, command, integral } = own.decide(&mut scope.graph, past);
+                law.memory.extend(vars.into_iter().zip([measured, error, error_before, command, integral]));
+                law.wanted.push(command);
+            }
+        }
+        Ok(laws)
+    })
 }

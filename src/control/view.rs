@@ -2,23 +2,28 @@
 
 use indexmap::IndexMap;
 
-use super::input::Input;
+use super::actuator::Actuator;
 use crate::expr::Var;
-use crate::model::Scope;
+use crate::model::{Binding, Scope};
 
-/// Values that a controller learns as it goes, under their bindings' names: measurements and refitted parameters.
-pub type Learned = IndexMap<String, f64>;
+/// What a controller learns as it goes, in each lane and under its binding's name: measurements and refitted parameters.
+pub type Learned = IndexMap<String, Vec<f64>>;
 
 /// All that a controller knows when it decides.
 pub struct View<'a> {
     pub t: f64,
-    /// The true state or its estimate, in the order of the controller's model.
-    pub states: &'a [f64],
+    /// Each state of the controller's model in each lane: the true value, or its estimate.
+    pub states: &'a [Vec<f64>],
     pub learned: &'a Learned,
-    pub inputs: &'a [Input],
+    pub actuators: &'a [Actuator],
 }
 
 /// The variables of a scope's learned values.
 pub fn learned_vars(scope: &Scope) -> Vec<(String, Var)> {
-    scope.supplied.iter().map(|(name, (var, _))| (name.clone(), *var)).collect()
+    let unknown = scope.supplied.iter().filter(|(_, (_, binding))| matches!(binding, Binding::Unknown(_)));
+    unknown.map(|(name, (var, _))| (name.clone(), *var)).collect()
+}
+
+pub fn learned_in(learned: &Learned, name: &str, lane: usize) -> f64 {
+    learned.get(name).map_or(f64::NAN, |values| values[lane])
 }

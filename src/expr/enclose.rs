@@ -3,68 +3,87 @@
 //! Rounding never reverses an order, so the ends hold the computed values and not only the exact ones. An end that is
 //! NaN says nothing.
 
-use super::{Graph, Id, Op, Term, Var, each_lane};
+use indexmap::IndexMap;
+
+use super::{Graph, Id, Interval, Op, Term, Var};
 
 /// The terms of a lower and an upper end.
 pub type Ends = [Id; 2];
 
-impl Graph {
-    /// Ends that hold each root while every variable stays within its own. A variable without ends is exact.
-    pub fn enclose(&mut self, roots: &[Id], ends_of: impl Fn(Var) -> Option<Ends>) -> Vec<Ends> {
-        self.rewrite(roots, |graph, id, ends| match graph.term(id) {
-            Term::Var(var) => ends_of(var).unwrap_or([id; 2]),
-            term if term.operands().all(|operand| ends(operand) == [operand; 2]) => [id; 2],
-            Term::Unary(op, a) => graph.enclose_unary(op, ends(a)),
-            Term::Binary(Op::Mul, a, b) if a == b => {
-                graph.enclose_unary(Op::Abs, ends(a)).map(|end| graph.mul(end, end))
-            }
-            Term::Binary(op, a, b) => graph.enclose_binary(op, ends(a), ends(b)),
-            Term::Select(condition, a, b) => graph.enclose_select(ends(condition), ends(a), ends(b)),
-            Term::Constant(_) => [id; 2],
-        })
+/// Room for round-off: that of a library function, which need not keep order within an ulp, or of factoring.
+pub const MARGIN: f64 = 1e-13;
+
+/// Adds enclosures to a graph. They are cheaper where signs are known.
+pub struct Encloser<'a> {
+    pub graph: &'a mut Graph,
+    /// Of variables, whether exact or an end.
+    known: IndexMap<Var, Interval>,
+    /// Terms that are known to be at least so much, even where their lower ends say nothing.
+    pub floors: IndexMap<Id, f64>,
+    /// Of the graph's first terms.
+    ranges: Vec<Interval>,
+}
+
+impl<'a> Encloser<'a> {
+    pub fn new(graph: &'a mut Graph, known: IndexMap<Var, Interval>) -> Self {
+        Encloser { graph, known, floors: IndexMap::new(), ranges: Vec::new() }
     }
 
-    /// The roots with the first 64 of `vars` taken out of every sum that has them in both parts, so `I + (r * I - I)`
-    /// becomes `I * (1 + (r - 1))`. That is equal up to round-off, and has a narrower enclosure.
-    pub fn factored(&mut self, roots: &[Id], vars: &[Var]) -> Vec<Id> {
-        /// One bit for each variable that has been taken out, and the rest of the product.
-        type Product = (u64, Id);
-        let vars = &vars[..vars.len().min(64)];
-        let whole = |graph: &mut Graph, (factors, rest): Product| {
-            each_lane(factors).fold(rest, |product, at| {
-                let factor = graph.read(vars[at]);
-                graph.mul(product, factor)
-            })
-        };
-        let products = self.rewrite(roots, |graph, id, part: &dyn Fn(Id) -> Product| match graph.term(id) {
-            Term::Var(var) if let Some(at) = vars.iter().position(|&own| own == var) => (1 << at, graph.constant(1.0)),
-            Term::Unary(Op::Neg, a) => (part(a).0, graph.unary(Op::Neg, part(a).1)),
-            Term::Binary(op @ (Op::Add | Op::Sub | Op::Mul | Op::Div), a, b) => {
-                // Each side keeps what is not taken out.
-                let (of_a, of_b) = (part(a).0, part(b).0);
-                let taken = match op {
-                    Op::Add | Op::Sub => [of_a & of_b; 2],
-                    Op::Mul if a != b => [of_a, of_b & !of_a],
-                    Op::Div => [of_a, 0],
-                    _ => [0, 0],
-                };
-                let [a, b] = [(a, taken[0]), (b, taken[1])]
-                    .map(|(side, taken)| whole(graph, (part(side).0 & !taken, part(side).1)));
-                (taken[0] | taken[1], graph.binary(op, a, b))
+    /// Ends that hold each root while every variable stays within its own. A variable without ends is exact.
+    pub fn enclose(&mut self, roots: &[Id], ends_of: impl Fn(Var) -> Option<Ends>) -> Vec<Ends> {
+        let Encloser { graph, known, floors, ranges } = self;
+        graph.rewrite(roots, |graph, id, ends: &dyn Fn(Id) -> Ends| {
+            for own in ranges.len()..graph.size() {
+                let of_var = |var| known.get(&var).copied().unwrap_or(Interval::ANY);
+                ranges.push(Interval::of(graph.term(Id(own as u32)), |id| ranges[id.0 as usize], of_var, false));
             }
-            // Anything else may jump with a change in rounding, and so stays as it is.
-            _ => (0, id),
-        });
-        products.into_iter().map(|product| whole(self, product)).collect()
+            let is_positive = |id: Id| ranges[ends(id)[0].0 as usize].low >= 0.0;
+            let [low, high] = match graph.term(id) {
+                Term::Var(var) => ends_of(var).unwrap_or([id; 2]),
+                term if term.operands().all(|operand| ends(operand) == [operand; 2]) => [id; 2],
+                Term::Unary(op, a) => graph.enclose_unary(op, ends(a)),
+                Term::Binary(Op::Mul, a, b) if is_positive(a) && is_positive(b) => {
+                    [0, 1].map(|end| graph.mul(ends(a)[end], ends(b)[end]))
+                }
+                Term::Binary(Op::Mul, a, b) if a == b => {
+                    graph.enclose_unary(Op::Abs, ends(a)).map(|end| graph.mul(end, end))
+                }
+                Term::Binary(Op::Mul, a, b) if is_positive(b) => graph.enclose_scaled(ends(a), ends(b)),
+                Term::Binary(Op::Mul, a, b) if is_positive(a) && graph.value(b).is_none() => {
+                    graph.enclose_scaled(ends(b), ends(a))
+                }
+                Term::Binary(Op::Div, a, b) if is_positive(a) && is_positive(b) => [0, 1].map(|end| {
+                    // A zero may be negative.
+                    let divisor = graph.unary(Op::Abs, ends(b)[1 - end]);
+                    graph.div(ends(a)[end], divisor)
+                }),
+                Term::Binary(op, a, b) => graph.enclose_binary(op, ends(a), ends(b)),
+                Term::Select(condition, a, b) => graph.enclose_select(ends(condition), ends(a), ends(b)),
+                Term::Constant(_) => [id; 2],
+            };
+            let Some(floor) = floors.get(&id).map(|&floor| graph.constant(floor)) else { return [low, high] };
+            let is_above = graph.binary(Op::Less, floor, low);
+            [graph.select(is_above, low, floor), high]
+        })
+    }
+}
+
+impl Graph {
+    /// For a factor that is not negative.
+    fn enclose_scaled(&mut self, value: Ends, factor: Ends) -> Ends {
+        [(0, Op::Min), (1, Op::Max)].map(|(end, op)| match factor.map(|own| self.mul(value[end], own)) {
+            [one, other] if one == other => one,
+            [one, other] => self.binary(op, one, other),
+        })
     }
 
     fn hull(&mut self, values: &[Id]) -> Ends {
         [Op::Min, Op::Max].map(|op| self.fold(op, values, f64::NAN))
     }
 
-    /// With room for round-off: that of a library function, which need not keep order within an ulp, or of factoring.
+    /// By the [`MARGIN`].
     pub fn widened(&mut self, [low, high]: Ends) -> Ends {
-        [(low, -1e-12), (high, 1e-12)].map(|(end, share)| {
+        [(low, -MARGIN), (high, MARGIN)].map(|(end, share)| {
             let size = self.unary(Op::Abs, end);
             let margin = self.with(Op::Mul, size, share);
             self.add(end, margin)

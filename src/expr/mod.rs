@@ -3,6 +3,7 @@
 //! Every stage gives each operation the meaning it has in [`Op::apply`], to the bit and on every CPU.
 
 mod enclose;
+mod factor;
 pub mod function;
 mod graph;
 mod interval;
@@ -14,9 +15,10 @@ mod tape;
 #[cfg(test)]
 mod tests;
 
+pub use enclose::{Encloser, MARGIN};
 pub use graph::{Graph, Id, Term, Var};
 pub use interval::Interval;
-pub use lanes::{LANES, Machine, compare_lanes, each_lane};
+pub use lanes::{LANES, Machine};
 pub use op::Op;
 pub use parse::{Ast, Comparison, Reference, SyntaxError, parse, parse_date, parse_number};
 pub use tape::{Assignments, Program, ProgramBuilder, Routine};

@@ -1,5 +1,7 @@
 //! The operations, and what each does to one number.
 
+use crate::numeric::vector;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     Add,
@@ -65,6 +67,16 @@ impl Op {
             Op::Sin => libm::sin(a),
             Op::Cos => libm::cos(a),
             Op::LambertW => lambert_w(a),
+        }
+    }
+
+    /// [`Op::apply`] for each value with its operand.
+    #[inline(never)]
+    pub fn apply_to_all(self, values: &mut [f64], operands: &[f64]) {
+        match self {
+            Op::Exp => vector::exp(values),
+            Op::Log => vector::log(values),
+            _ => values.iter_mut().zip(operands).for_each(|(value, &operand)| *value = self.apply(*value, operand)),
         }
     }
 }

@@ -126,9 +126,10 @@ impl Program {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ProgramBuilder {
-    routines: Vec<Assignments>,
+    /// A [`Routine`] is a position here.
+    pub routines: Vec<Assignments>,
 }
 
 impl ProgramBuilder {
@@ -137,8 +138,15 @@ impl ProgramBuilder {
         Routine(self.routines.len() - 1)
     }
 
-    pub fn assignments(&self, routine: Routine) -> &Assignments {
-        &self.routines[routine.0]
+    /// One routine that does what these do in turn.
+    pub fn sequence(&mut self, graph: &mut Graph, routines: &[Routine]) -> Routine {
+        let mut assigned = indexmap::IndexMap::new();
+        for routine in routines {
+            let (vars, roots): (Vec<Var>, Vec<Id>) = self.routines[routine.0].iter().copied().unzip();
+            let so_far: Assignments = assigned.iter().map(|(&var, &id)| (var, id)).collect();
+            assigned.extend(vars.into_iter().zip(graph.substitute(&roots, &so_far)));
+        }
+        self.routine(assigned.into_iter().collect())
     }
 
     pub fn compile(self, graph: &Graph) -> Program {

@@ -143,9 +143,12 @@ proptest! {
         let mut graph = Graph::default();
         let vars = variables(&mut graph);
         let root = tree.build(&mut graph, &vars);
-        let ends = sides.map(|[at, below, above]| [at - below, at + above].map(|end| graph.constant(end)));
-        let enclosed = graph.enclose(&[root], |var| Some(ends[var.0 as usize]))[0];
-        let ([low, high], value) = (enclosed.map(|end| graph.value(end).unwrap()), tree.walk(&sides.map(|side| side[0])));
+        let ends = sides.map(|[at, below, above]| [at - below, at + above].map(|end| (graph.variable(), end)));
+        let signs = ends.as_flattened().iter().filter(|own| own.1 >= 0.0).map(|own| (own.0, Interval::NON_NEGATIVE));
+        let terms = ends.map(|own| own.map(|(var, _)| graph.read(var)));
+        let enclosed = Encloser::new(&mut graph, signs.collect()).enclose(&[root], |var| Some(terms[var.0 as usize]))[0];
+        let found = graph.evaluate(&enclosed, |var| ends.as_flattened()[var.0 as usize - VARIABLES].1);
+        let (low, high, value) = (found[0], found[1], tree.walk(&sides.map(|side| side[0])));
         prop_assert!(!(value < low || value > high), "{value} outside {low} to {high}");
     }
 
@@ -155,7 +158,8 @@ proptest! {
         let vars = variables(&mut graph);
         let root = tree.build(&mut graph, &vars);
         let factored = graph.factored(&[root], &vars[..3]);
-        let (found, value) = (graph.evaluate(&factored, |var| point[var.0 as usize])[0], tree.walk(&point));
+        let collected = graph.collected(factored[0], vars[0]);
+        let (found, value) = (graph.evaluate(&[collected], |var| point[var.0 as usize])[0], tree.walk(&point));
         prop_assert!(value.is_nan() || value.abs() > 1e6 || (found - value).abs() < 1e-9, "{found} for {value}");
     }
 

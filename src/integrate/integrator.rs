@@ -1,7 +1,5 @@
 //! A system compiled for one method.
 
-use std::sync::Arc;
-
 use indexmap::IndexMap;
 
 use super::field::Field;
@@ -15,7 +13,7 @@ use crate::model::{Built, Event, Occasion, Scope, System};
 
 pub(super) enum Stepper {
     Fixed(Fixed),
-    Adaptive(Arc<adaptive::Adaptive>),
+    Adaptive(adaptive::Adaptive),
     Stochastic(stochastic::Chance),
 }
 
@@ -60,9 +58,9 @@ impl Integrator {
             Method::Rk4(length) => {
                 Stepper::Fixed(Fixed::new(graph, &mut builder, &field, guard.as_ref(), length, rk4::step))
             }
-            Method::Adaptive(tolerance) => Stepper::Adaptive(
-                adaptive::Adaptive::new(graph, &mut builder, &field, guard.as_ref(), tolerance).into(),
-            ),
+            Method::Adaptive(tolerance) => {
+                Stepper::Adaptive(adaptive::Adaptive::new(graph, &mut builder, &field, guard.as_ref(), tolerance))
+            }
             Method::Stochastic(length) => {
                 Stepper::Stochastic(stochastic::Chance::new(scope, &mut builder, system, length))
             }

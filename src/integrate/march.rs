@@ -5,21 +5,23 @@ use std::sync::Arc;
 use super::guard::Fault;
 use super::integrator::{Integrator, Stepper};
 use crate::data::slack;
-use crate::expr::{Machine, Routine, Var};
-use crate::model::{Binding, Scope, Signal};
+use crate::expr::{LANES, Machine, Program, Routine, Var};
+use crate::model::{PerRun, Scope, Signal};
 use crate::random::Stream;
 
+#[derive(Clone)]
 pub struct March {
     pub machine: Machine,
     /// How many lanes are in use.
     pub lanes: usize,
     /// One for each lane, for the stochastic method.
     pub streams: Vec<Stream>,
-    integrator: Integrator,
+    integrator: Arc<Integrator>,
+    states: Vec<Var>,
     time: Var,
     /// Each with whether its changes are break points.
     signals: Vec<(Signal, bool)>,
-    per_run: Vec<(Var, Arc<[f64]>)>,
+    per_run: PerRun,
     /// Data stay at the values that they had at this time.
     pub data_until: f64,
     now: f64,
@@ -39,13 +41,11 @@ impl March {
         let program = std::mem::take(&mut integrator.builder).compile(&scope.graph);
         let signals =
             scope.signals.values().map(|signal| (signal.clone(), integrator.read.contains(&signal.var))).collect();
-        let per_run = |(var, binding): &(Var, Binding)| {
-            if let Binding::PerRun(values) = binding { Some((*var, values.clone())) } else { None }
-        };
         March {
             machine: Machine::new(Arc::new(program), lanes),
             alone: false,
-            per_run: scope.supplied.values().filter_map(per_run).collect(),
+            per_run: scope.per_run_values(),
+            states: integrator.states.clone(),
             time: scope.time,
             streams: Vec::new(),
             data_until: f64::INFINITY,
@@ -56,13 +56,18 @@ impl March {
             detour: None,
             before: Vec::new(),
             lanes,
-            integrator,
+            integrator: Arc::new(integrator),
             signals,
         }
     }
 
+    /// The same march with other routines in the place of its own, which move these states.
+    pub fn with_program(&self, program: Program, states: Vec<Var>) -> Self {
+        March { machine: Machine::new(Arc::new(program), LANES), states, ..self.clone() }
+    }
+
     pub fn states(&self) -> &[Var] {
-        &self.integrator.states
+        &self.states
     }
 
     /// Puts some of a group's runs in the lanes.
@@ -204,12 +209,7 @@ impl March {
     /// The variables that a step changes.
     fn moving(&self) -> impl Iterator<Item = Var> + use<'_> {
         let count = if let Stepper::Fixed(fixed) = &self.integrator.stepper { Some(fixed.count) } else { None };
-        self.integrator
-            .states
-            .iter()
-            .copied()
-            .chain(count)
-            .chain(self.integrator.guard.as_ref().map(|guard| guard.lowest))
+        self.states.iter().copied().chain(count).chain(self.integrator.guard.as_ref().map(|guard| guard.lowest))
     }
 
     fn save(&self, mut saved: Vec<f64>) -> Vec<f64> {
@@ -299,8 +299,8 @@ impl March {
     }
 
     fn adapt(&mut self, target: f64) -> Result<(), Fault> {
-        let Stepper::Adaptive(adaptive) = &self.integrator.stepper else { return Ok(()) };
-        let adaptive = Arc::clone(adaptive);
+        let integrator = Arc::clone(&self.integrator);
+        let Stepper::Adaptive(adaptive) = &integrator.stepper else { return Ok(()) };
         adaptive.aim(&mut self.machine, self.now, target);
         while adaptive.is_busy(&self.machine, self.lanes) {
             self.attempt(self.machine.first(adaptive.clock), |march| {

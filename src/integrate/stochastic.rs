@@ -3,9 +3,10 @@
 //! In a step each person leaves by at most one of a compartment's exits, so no count goes below zero.
 
 use super::counters::Flows;
-use crate::expr::{Id, Machine, ProgramBuilder, Routine, Var};
+use crate::expr::{Id, LANES, Machine, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Scope, System};
-use crate::random::{Stream, binomial, poisson};
+use crate::numeric::vector;
+use crate::random::{Stream, binomials, poisson};
 use crate::spec::Placed;
 use crate::warning::Code;
 
@@ -91,46 +92,76 @@ impl Chance {
         Chance { length, rates, states: system.vars(), flows: system.flows.len(), exits, drifts }
     }
 
-    /// A rate that is negative or not finite makes its lane's state NaN.
+    /// A rate that is negative or not finite makes its lane's state NaN. Each lane draws from its own stream.
     pub fn step(&self, machine: &mut Machine, streams: &mut [Stream], h: f64) {
-        machine.run(self.rates);
-        let (mut changes, mut moved) = (vec![0.0; self.states.len()], vec![0.0; self.flows]);
-        for (lane, stream) in streams.iter_mut().enumerate() {
-            let value = |var: Var| machine.lanes(var)[lane];
-            for (from, exits) in &self.exits {
-                let mut rate: f64 = exits
-                    .iter()
-                    .map(|&Exit { rate, .. }| if value(rate) >= 0.0 { value(rate) } else { f64::NAN })
-                    .sum();
-                let mut leaving = match from.map(|from| value(self.states[from])) {
-                    _ if !rate.is_finite() => f64::NAN,
-                    _ if rate == 0.0 => continue,
-                    Some(0.0) => continue,
-                    Some(people) => binomial(people, -libm::expm1(-rate * h / people), stream),
-                    None => poisson(rate * h, stream),
-                };
-                from.iter().for_each(|&from| changes[from] -= leaving);
-                for (at, &Exit { flow, rate: own, to }) in exits.iter().enumerate() {
-                    let shared = at + 1 < exits.len() && leaving > 0.0;
-                    let share = if value(own) < rate { value(own) / rate } else { 1.0 };
-                    let taken = if shared { binomial(leaving, share, stream) } else { leaving };
-                    to.iter().for_each(|&to| changes[to] += taken);
-                    moved[flow] = taken;
-                    (leaving, rate) = (leaving - taken, rate - value(own));
-                }
+        let lanes = streams.len();
+        machine.repeat(self.rates, 1, lanes);
+        let (mut changes, mut moved) = (vec![[0.0; LANES]; self.states.len()], vec![[0.0; LANES]; self.flows]);
+        for (from, exits) in &self.exits {
+            let mut rates = [0.0; LANES];
+            for exit in exits {
+                let own = rates[..lanes].iter_mut().zip(machine.lanes(exit.rate));
+                own.for_each(|(total, &rate)| *total += if rate >= 0.0 { rate } else { f64::NAN });
             }
+            let mut leaving = departures(from.map(|from| machine.lanes(self.states[from])), &rates, h, streams);
+            from.iter().for_each(|&from| (0..lanes).for_each(|lane| changes[from][lane] -= leaving[lane]));
 
-            for Drift { state, counted, rate } in &self.drifts {
-                let people =
-                    counted.iter().map(|(weight, flows)| (weight, flows.iter().map(|&at| moved[at]).sum::<f64>()));
-                // A weight need not be a number while nobody can move.
-                let gains = people.filter(|&(_, people)| people != 0.0).map(|(&weight, people)| value(weight) * people);
-                changes[*state] += gains.fold(h * value(*rate), |total, gain| total + gain);
-            }
-            moved.fill(0.0);
-            for (change, &state) in changes.iter_mut().zip(&self.states) {
-                machine.lanes_mut(state)[lane] += std::mem::take(change);
+            for (at, &Exit { flow, rate, to }) in exits.iter().enumerate() {
+                let (own, taken) = (machine.lanes(rate), &mut moved[flow][..lanes]);
+                taken.copy_from_slice(&leaving[..lanes]);
+                if at + 1 < exits.len() {
+                    let mut shares = [1.0; LANES];
+                    (0..lanes)
+                        .filter(|&lane| own[lane] < rates[lane])
+                        .for_each(|lane| shares[lane] = own[lane] / rates[lane]);
+                    binomials(taken, &shares[..lanes], streams);
+                    (0..lanes).for_each(|lane| {
+                        (leaving[lane], rates[lane]) = (leaving[lane] - taken[lane], rates[lane] - own[lane])
+                    });
+                }
+                to.iter()
+                    .for_each(|&to| changes[to].iter_mut().zip(&*taken).for_each(|(change, taken)| *change += taken));
             }
         }
+
+        for (Drift { state, counted, rate }, lane) in
+            self.drifts.iter().flat_map(|drift| (0..lanes).map(move |lane| (drift, lane)))
+        {
+            let value = |var: Var| machine.lanes(var)[lane];
+            let people =
+                counted.iter().map(|(weight, flows)| (weight, flows.iter().map(|&at| moved[at][lane]).sum::<f64>()));
+            // A weight need not be a number while nobody can move.
+            let gains = people.filter(|&(_, people)| people != 0.0).map(|(&weight, people)| value(weight) * people);
+            changes[*state][lane] += gains.fold(h * value(*rate), |total, gain| total + gain);
+        }
+        for (changes, &state) in changes.iter().zip(&self.states) {
+            machine.lanes_mut(state).iter_mut().zip(changes).for_each(|(value, change)| *value += change);
+        }
     }
+}
+
+/// How many leave a compartment in a step, or are born if there is none.
+fn departures(people: Option<&[f64]>, rates: &[f64; LANES], h: f64, streams: &mut [Stream]) -> [f64; LANES] {
+    let (mut counts, mut chances, lanes) = ([0.0; LANES], [0.0; LANES], streams.len());
+    let Some(people) = people else {
+        let births = streams
+            .iter_mut()
+            .zip(rates)
+            .map(|(stream, &rate)| if rate == 0.0 { 0.0 } else { poisson(rate * h, stream) });
+        counts.iter_mut().zip(births).for_each(|(count, births)| *count = births);
+        return counts;
+    };
+    vector::widest(
+        #[inline(always)]
+        || {
+            for (((count, chance), &people), &rate) in
+                counts.iter_mut().zip(&mut chances).zip(&people[..lanes]).zip(rates)
+            {
+                let own = if (rate == 0.0) | (people == 0.0) { 0.0 } else { vector::chance_at(rate * h / people) };
+                (*count, *chance) = (people, if rate < f64::INFINITY { own } else { f64::NAN });
+            }
+        },
+    );
+    binomials(&mut counts[..lanes], &chances[..lanes], streams);
+    counts
 }

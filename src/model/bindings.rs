@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use crate::data::Series;
-use crate::expr::Interval;
+use crate::expr::{Interval, Var};
 
 #[derive(Clone, Debug)]
 pub enum Binding {
@@ -26,6 +26,9 @@ impl Binding {
         }
     }
 }
+
+/// Variables, each with its value in each run of a group.
+pub type PerRun = Vec<(Var, Arc<[f64]>)>;
 
 /// Slots, such as `sweep:beta`, and dotted names, such as `early.beta` or `open.deaths`.
 pub type Bindings = IndexMap<String, Binding>;

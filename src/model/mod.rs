@@ -14,7 +14,7 @@ mod strata;
 mod symbols;
 mod system;
 
-pub use bindings::{Binding, Bindings};
+pub use bindings::{Binding, Bindings, PerRun};
 pub use halt::{Built, Halt};
 pub use horizon::Horizon;
 pub use reducer::{Reducer, Reduction};

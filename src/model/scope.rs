@@ -6,7 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::strata::{Indices, split_key};
 use super::symbols::{Element, Kind, Symbols, Value};
-use super::{Binding, Bindings, Built, Halt, Reducer, Setting};
+use super::{Binding, Bindings, Built, Halt, PerRun, Reducer, Setting};
 use crate::data::Series;
 use crate::error::{Checked, Origin};
 use crate::expr::{Ast, Graph, Id, Interval, Var};
@@ -188,6 +188,21 @@ impl<'a> Scope<'a> {
             }
         }
         self.graph.substitute(&[id], &firsts)[0]
+    }
+
+    /// For a model whose lanes are not runs, so that all that it reads has to be the same in them.
+    pub fn pin_all(&mut self) {
+        for (var, _) in self.per_run_values() {
+            let id = self.graph.read(var);
+            self.pin(id);
+        }
+    }
+
+    pub fn per_run_values(&self) -> PerRun {
+        let per_run = |(var, binding): &(Var, Binding)| {
+            if let Binding::PerRun(values) = binding { Some((*var, values.clone())) } else { None }
+        };
+        self.supplied.values().filter_map(per_run).collect()
     }
 
     /// Why a term that reads a value still to be filled in cannot be one number now.

@@ -5,3 +5,4 @@ pub mod linalg;
 pub mod marquardt;
 mod qp;
 pub mod sqp;
+pub mod vector;

@@ -123,11 +123,18 @@ fn day_zeros(work: &Workload, outlines: &[Outline]) -> IndexMap<String, f64> {
 /// From the spec alone, so that every machine and shard cuts the runs the same way.
 fn runs_per_part(work: &Workload, outlines: &[Outline], columns: usize) -> usize {
     let (runs, worlds) = (work.grid.runs(), || outlines.iter().map(|outline| &outline.world));
-    let size = match (worlds().any(World::has_controller), worlds().any(|world| !world.fit.is_empty())) {
+    let is_slow = |Outline { outcome, .. }: &Outline| {
+        outcome.main.is_slow || outcome.baselines.iter().any(|(_, baseline)| baseline.is_slow)
+    };
+    let size = match (outlines.iter().any(is_slow), worlds().any(|world| !world.fit.is_empty())) {
         (true, _) => runs.div_ceil(256).min(256),
         (false, true) => runs.div_ceil(64).next_multiple_of(work.grid.samples.min(LANES)).min(4096),
         (false, false) => runs.div_ceil(32).next_multiple_of(LANES).min(8192),
     };
-    let values = |Outline { outcome, .. }: &Outline| outcome.horizon.rows() * columns * (1 + outcome.baselines.len());
-    size.min(PART_VALUES / outlines.iter().map(values).max().unwrap_or(0).max(1)).max(1)
+    let values = |Outline { outcome, .. }: &Outline| {
+        let of_decisions = outcome.main.decisions * (8 + outcome.main.inputs.len());
+        outcome.horizon.rows() * columns * (1 + outcome.baselines.len()) + of_decisions
+    };
+    let affordable = PART_VALUES / outlines.iter().map(values).max().unwrap_or(0).max(1);
+    size.min(if affordable > LANES { affordable / LANES * LANES } else { affordable }).max(1)
 }

@@ -21,6 +21,7 @@ enum Design {
 #[derive(Default)]
 pub struct Sampler {
     seed: Seed,
+    chance: Seed,
     design: Design,
     points: usize,
     /// A seed for each dimension, from its draw's name, so that adding a draw leaves the others alone.
@@ -31,7 +32,9 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn read(node: Option<&UncertaintySpec>, draws: &[String]) -> Checked<Self> {
-        let Some(node) = node else { return Ok(Sampler { points: 1, ..Sampler::default() }) };
+        let Some(node) = node else {
+            return Ok(Sampler { points: 1, chance: Seed::default().named("chance"), ..Sampler::default() });
+        };
         let points = node.samples.whole(1, limits::RUNS as u64)? as usize;
         let seed = Seed::new(node.seed.as_ref().map_or(Ok(0), |seed| seed.whole(0, (1 << 53) - 1))?);
         let sensitivity = node.sensitivity == Some(true);
@@ -55,7 +58,7 @@ impl Sampler {
             Some(SamplingMethod::Sobol) => Design::Sobol,
             _ => Design::Random,
         };
-        Ok(Sampler { seed, design, points, dimensions, draws: draws.len(), sensitivity })
+        Ok(Sampler { seed, chance: seed.named("chance"), design, points, dimensions, draws: draws.len(), sensitivity })
     }
 
     /// For sensitivity each point gives a set of samples: A, B, and then A with each draw in turn taken from B.
@@ -69,10 +72,7 @@ impl Sampler {
 
     /// For the chance in the plant and in its measurements.
     pub fn seed(&self, sample: usize) -> Seed {
-        self.seed
-            .named("chance")
-            .index((sample / self.set_size()) as u64)
-            .index(u64::from(sample % self.set_size() == 1))
+        self.chance.index((sample / self.set_size()) as u64).index(u64::from(sample % self.set_size() == 1))
     }
 
     /// Strictly between 0 and 1. Before the draws are known, one half.

@@ -60,12 +60,13 @@ impl Workload {
     }
 
     pub fn swept_numbers(&self, axis: usize, swept: &Swept, runs: impl Iterator<Item = usize>) -> Vec<f64> {
-        let mut last = (usize::MAX, 0.0);
+        let mut recent = [(usize::MAX, 0.0); 1024];
         let number = |index: usize| {
-            if index != last.0 {
-                last = (index, swept.number(index));
+            let known = &mut recent[index % 1024];
+            if known.0 != index {
+                *known = (index, swept.number(index));
             }
-            last.1
+            known.1
         };
         runs.map(|run| self.grid.index(run, axis)).map(number).collect()
     }
@@ -91,7 +92,7 @@ impl Workload {
     /// Splits runs of one world into those that can share the lanes.
     pub fn batches(&self, world: &World, runs: &[usize]) -> Vec<Vec<usize>> {
         let alone = || runs.iter().map(|&run| vec![run]).collect();
-        if runs.len() == 1 || world.has_controller() {
+        if runs.len() == 1 {
             return alone();
         }
         let Ok(outline) = self.group(world, runs).outline() else { return self.split(runs) };

@@ -5,7 +5,7 @@ mod distribution;
 mod normal;
 mod seed;
 
-pub use counts::{binomial, poisson};
+pub use counts::{binomials, poisson};
 pub use distribution::Distribution;
-pub use normal::{lognormal_factor, normal, normal_quantile};
+pub use normal::{add_noise, normal, normal_quantile};
 pub use seed::{Seed, Stream};

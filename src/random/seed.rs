@@ -15,6 +15,7 @@ impl Seed {
     }
 
     /// The SplitMix64 finaliser (Steele, Lea and Flood 2014), applied to both parts.
+    #[inline(always)]
     pub fn index(self, index: u64) -> Self {
         let mix = |z: u64| {
             let z = z.wrapping_add(0x9e37_79b9_7f4a_7c15);
@@ -33,6 +34,7 @@ impl Seed {
         self.0
     }
 
+    #[inline(always)]
     pub fn uniform(self) -> f64 {
         open_unit(self.0)
     }
@@ -52,11 +54,13 @@ impl Seed {
 }
 
 /// From 0 up to 1, with this many random bits.
+#[inline(always)]
 pub fn unit(stream: &mut Stream, bits: u32) -> f64 {
-    (stream.next_u64() >> (64 - bits)) as f64 / (1u64 << bits) as f64
+    (stream.next_u64() >> (64 - bits)) as i64 as f64 / (1u64 << bits) as f64
 }
 
 /// Strictly between 0 and 1.
+#[inline(always)]
 pub fn open_unit(bits: u64) -> f64 {
-    ((bits >> 12) as f64 + 0.5) / (1u64 << 52) as f64
+    f64::from_bits(1f64.to_bits() | bits >> 12) - 1.0 + f64::EPSILON / 2.0
 }

@@ -143,5 +143,13 @@ pub fn tally(runs: usize, tally: &crate::store::Tally) -> String {
     let decisions = tally.decisions.iter().map(|(status, count)| format!("{count} {status}"));
     let decisions =
         if tally.decisions.is_empty() { String::new() } else { format!("; decisions: {}", format::list(decisions)) };
-    format!("{}{failed}{decisions}", format::count(runs, "run"))
+    let gap = match tally.worst_gap {
+        _ if !tally.decisions.contains_key("unproved") || tally.worst_gap == 0.0 => String::new(),
+        ..1e6 => format!(
+            "; worst gap to a bound: {} of the objective",
+            format::number(format::round_to_digits(tally.worst_gap, 2))
+        ),
+        _ => "; some have no useful bound".to_owned(),
+    };
+    format!("{}{failed}{decisions}{gap}", format::count(runs, "run"))
 }

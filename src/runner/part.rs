@@ -6,6 +6,7 @@ use std::ops::Range;
 use indexmap::{IndexMap, IndexSet};
 
 use super::progress::Progress;
+use crate::control::{Record, STATUSES};
 use crate::format;
 use crate::plan::{Plan, notices};
 use crate::simulate::{Outcome, Run, Simulated};
@@ -60,6 +61,10 @@ impl<'a> Entry<'a> {
     fn result(self) -> Result<(&'a Outcome, &'a Run), &'a String> {
         let outcome = self.batch.outcome.as_ref()?;
         Ok((outcome, outcome.main.runs[self.lane].as_ref()?))
+    }
+
+    fn record(self) -> Option<&'a Record> {
+        self.result().ok()?.1.control.as_deref()
     }
 }
 
@@ -227,34 +232,40 @@ impl Plan {
     }
 
     fn decisions_table(&self, entries: &[Entry]) -> Table {
-        let finished = entries.iter().filter_map(|entry| Some((entry.run, entry.result().ok()?)));
-        let rows = finished.flat_map(|(run, (outcome, own))| {
-            own.decisions.iter().map(move |(t, decision)| (run, *t, outcome, decision))
-        });
-        let decisions = || rows.clone().map(|(.., decision)| decision);
+        let records = entries.iter().filter_map(|entry| Some((entry.run, entry.outcome()?, entry.record()?)));
+        let rows =
+            records.clone().flat_map(|(run, outcome, own)| own.decisions.iter().map(move |row| (run, outcome, row)));
+        let decisions = || rows.clone().map(|(.., (_, decision))| decision);
         let mut table = Table::default();
         table.add("run", Kind::Integer, rows.clone().map(|(run, ..)| run as f64));
-        store::add_times(&mut table, self.dated, rows.clone().map(|(_, t, outcome, _)| (t, outcome.horizon.day_zero)));
+        store::add_times(
+            &mut table,
+            self.dated,
+            rows.clone().map(|(_, outcome, row)| (row.0, outcome.horizon.day_zero)),
+        );
         for name in &self.manifest.shape.inputs {
-            let position = |outcome: &Outcome| outcome.main.inputs.iter().position(|input| input == name);
-            table.add(
-                name,
-                Kind::Number,
-                rows.clone()
-                    .map(|(_, _, outcome, decision)| position(outcome).map_or(f64::NAN, |at| decision.values[at])),
-            );
+            let values = records.clone().flat_map(|(_, outcome, own)| {
+                let inputs = &outcome.main.inputs;
+                let position = inputs.iter().position(|input| input == name);
+                own.values.chunks(inputs.len()).map(move |row| position.map_or(f64::NAN, |at| row[at]))
+            });
+            table.add(name, Kind::Number, values);
         }
         table.add("objective", Kind::Number, decisions().map(|decision| decision.objective));
         table.add("violation", Kind::Number, decisions().map(|decision| decision.violation));
-        table.add_texts("status", decisions().map(|decision| Some(decision.status.name())));
+        table.add_texts("status", decisions().map(|decision| Some(STATUSES[decision.status as usize])));
         table.add("nodes", Kind::Integer, decisions().map(|decision| decision.nodes as f64));
+        // An input of this name came first.
+        if !table.columns.contains_key("bound") {
+            table.add("bound", Kind::Number, decisions().map(|decision| decision.bound));
+        }
         table
     }
 
     fn fits_table(&self, entries: &[Entry]) -> Table {
         let mut rows = Vec::new();
         for (entry, outcome) in entries.iter().filter_map(|entry| Some((entry, entry.outcome()?))) {
-            let refits = entry.result().into_iter().flat_map(|(_, run)| &run.refits);
+            let refits = entry.record().into_iter().flat_map(|record| &record.refits);
             rows.extend(outcome.fitted.rows.iter().chain(refits).map(|row| (entry.run, outcome.horizon.day_zero, row)));
         }
 
@@ -298,10 +309,11 @@ impl Plan {
 
     fn tally(&self, entries: &[Entry], runs: &Table) -> Tally {
         let mut tally = Tally::default();
-        let mut statuses = IndexMap::<&str, u64>::new();
-        let decisions = entries.iter().filter_map(|entry| entry.result().ok()).flat_map(|(_, run)| &run.decisions);
-        decisions.for_each(|(_, decision)| *statuses.entry(decision.status.name()).or_default() += 1);
-        tally.decisions = statuses.into_iter().map(|(status, count)| (status.to_owned(), count)).collect();
+        let records = || entries.iter().filter_map(|entry| entry.record());
+        let count = |at: usize| (STATUSES[at].to_owned(), records().map(|record| record.counts[at]).sum());
+        tally.decisions = (0..STATUSES.len()).map(count).filter(|(_, count)| *count > 0).collect();
+        // JSON has no infinity.
+        tally.worst_gap = records().map(|record| record.worst_gap.min(f64::MAX)).fold(0.0, f64::max);
         tally.failed_runs = entries.iter().filter(|entry| entry.result().is_err()).count();
 
         let mut seen = Warnings::default();

@@ -55,6 +55,10 @@ impl Breaches {
         Breaches { watched, look: builder.routine(assignments), start, released }
     }
 
+    pub fn begin(&self, machine: &mut Machine) {
+        self.watched.iter().flat_map(|own| [own.excess, own.size]).for_each(|var| machine.fill(var, 0.0));
+    }
+
     /// The state that the controller starts from is none of its doing.
     pub fn look(&self, machine: &mut Machine, t: f64) {
         if t > self.start + slack(t) && t < self.released - slack(t) {
@@ -62,9 +66,9 @@ impl Breaches {
         }
     }
 
-    pub fn voice_doubts(&self, machine: &Machine, horizon: Horizon, warnings: &mut Warnings) {
+    pub fn voice_doubts(&self, machine: &Machine, lane: usize, horizon: Horizon, warnings: &mut Warnings) {
         for Watched { written, excess, limit, time, size } in &self.watched {
-            let [excess, limit, t, size] = [excess, limit, time, size].map(|&var| machine.first(var));
+            let [excess, limit, t, size] = [excess, limit, time, size].map(|&var| machine.lanes(var)[lane]);
             let scale = if limit == 0.0 || excess == limit.abs() { size } else { limit.abs() };
             if excess > TOLERATED * scale {
                 let (by, when) = (format::number(excess), horizon.moment(t));

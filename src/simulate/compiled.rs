@@ -24,6 +24,10 @@ pub struct Simulated {
     pub metrics: Vec<Metric>,
     pub columns: Vec<String>,
     pub inputs: Vec<String>,
+    /// The rows that each run has in the table of decisions.
+    pub decisions: usize,
+    /// Its controller takes much longer than its model.
+    pub is_slow: bool,
     pub runs: Vec<Result<Run, String>>,
 }
 
@@ -94,7 +98,7 @@ impl<'a> Compiled<'a> {
 
         let mut integrator = Integrator::new(&mut scope, &system, method, horizon.end, true)?;
         let close = |(control, drive): (Control, Drive)| {
-            let sensor = Sensor::new(&mut scope, &mut integrator.builder, &control, request.seeds[0])?;
+            let sensor = Sensor::new(&mut scope, &mut integrator.builder, &control)?;
             let breaches = Breaches::new(&mut scope, &mut integrator.builder, &control);
             name_unused_inputs(&mut scope, &system, &control, &drive);
             Ok::<_, Halt>(Loop { control, drive, sensor, breaches })
@@ -102,9 +106,17 @@ impl<'a> Compiled<'a> {
         let closed = control.zip(drive).map(close).transpose()?;
 
         let inputs = closed.iter().flat_map(|closed| &closed.control.inputs).map(|input| input.name.clone()).collect();
-        let outline = Simulated { metrics, columns, inputs, runs: Vec::new() };
+        let timing = closed.as_ref().map(|closed| closed.control.timing).filter(|_| scope.world.stores_decisions());
+        let decisions = timing.map_or(0, |timing| ((timing.until - timing.start) / timing.period).ceil() as usize);
+        let is_slow = closed.as_ref().is_some_and(|closed| !closed.control.is_light());
+        let outline = Simulated { metrics, columns, inputs, decisions, is_slow, runs: Vec::new() };
         let (seeds, stochastic) = (request.seeds, matches!(method, Method::Stochastic(_)));
         Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, stochastic, closed })
+    }
+
+    /// A value that differs between the runs, and has been needed as one number.
+    pub fn pinned(&self) -> Option<String> {
+        self.scope.setting.notes.borrow().pinned.first().cloned()
     }
 
     pub fn run(self, on_share: &dyn Fn(f64)) -> Simulated {
@@ -120,8 +132,9 @@ impl<'a> Compiled<'a> {
         let record = integrator.builder.routine(copies);
 
         let stops = stops(&scope);
+        let most = closed.as_ref().map_or(LANES, |closed| closed.control.most_lanes());
         let width =
-            if stops.len() * metrics.replayed.len() * LANES > REPLAY_BUDGET { 1 } else { seeds.len().min(LANES) };
+            if stops.len() * metrics.replayed.len() * LANES > REPLAY_BUDGET { 1 } else { seeds.len().min(most) };
         let march = March::new(integrator, &scope, width);
         let mut plant = Plant { scope, system, quantities, march, metrics, record, outputs, stops, stochastic, closed };
         for first in (0..seeds.len()).step_by(width) {

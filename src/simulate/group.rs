@@ -48,18 +48,15 @@ enum Purpose {
 impl Group<'_> {
     /// Compiles everything and simulates nothing: the outcome has its names and its notes, but no runs.
     pub fn outline(&self) -> Built<Outcome> {
-        self.go_through(&AtStart, &|compiled, _| compiled.outline)
+        self.go_through(&AtStart, &|compiled, _| Ok(compiled.outline))
     }
 
-    /// The runs must agree in what their outline has pinned. With a controller there is one run. `on_share` hears how
-    /// much of the runs themselves is done.
+    /// The runs must agree in what their outline has pinned. `on_share` hears how much of the runs themselves is done.
     pub fn simulate(&self, estimator: &dyn Estimator, on_share: &dyn Fn(f64)) -> Built<Outcome> {
-        let run = |compiled: Compiled, purpose| compiled.run(if purpose == Purpose::Main { on_share } else { &drop });
-        let outcome = self.go_through(estimator, &run)?;
-        match outcome.notes.pinned.first() {
+        self.go_through(estimator, &|compiled, purpose| match compiled.pinned() {
             Some(name) => Err(Halt::Failed(format!("runs that differ in `{name}` cannot share the lanes"))),
-            None => Ok(outcome),
-        }
+            None => Ok(compiled.run(if purpose == Purpose::Main { on_share } else { &drop })),
+        })
     }
 
     /// A null stays a variable, so that a metric can tell it from a mistake.
@@ -70,7 +67,11 @@ impl Group<'_> {
         }
     }
 
-    fn go_through(&self, estimator: &dyn Estimator, finish: &dyn Fn(Compiled, Purpose) -> Simulated) -> Built<Outcome> {
+    fn go_through(
+        &self,
+        estimator: &dyn Estimator,
+        finish: &dyn Fn(Compiled, Purpose) -> Built<Simulated>,
+    ) -> Built<Outcome> {
         let setting = Setting::read(self.shared, self.world, &self.bindings)?;
         let fitted = fit::fit(&setting, estimator, self.world, &self.bindings)?;
         let (world, pass) = (&fitted.world, Pass { group: self, setting: &setting, fitted: &fitted, finish });
@@ -114,7 +115,7 @@ struct Pass<'a> {
     group: &'a Group<'a>,
     setting: &'a Setting<'a>,
     fitted: &'a Fitted,
-    finish: &'a dyn Fn(Compiled, Purpose) -> Simulated,
+    finish: &'a dyn Fn(Compiled, Purpose) -> Built<Simulated>,
 }
 
 impl Pass<'_> {
@@ -127,8 +128,8 @@ impl Pass<'_> {
         let own =
             differs.then(|| self.world(baseline, [&self.fitted.bindings; 2], Purpose::Expectation)).transpose()?;
         let expected = own.as_ref().map_or(simulated, |(own, _)| own);
-        match expected.runs.first() {
-            Some(Err(message)) => Err(Halt::Failed(format!("baseline `{name}`: {message}"))),
+        match expected.runs.iter().find_map(|run| run.as_ref().err()) {
+            Some(message) => Err(Halt::Failed(format!("baseline `{name}`: {message}"))),
             _ => Ok(bindings_of(name, expected)),
         }
     }
@@ -141,8 +142,10 @@ impl Pass<'_> {
         purpose: Purpose,
     ) -> Built<(Simulated, Drawn)> {
         let Pass { group, setting, fitted, .. } = *self;
-        let seeds = if purpose == Purpose::Expectation { &[Seed::default()] } else { &group.seeds[..] };
-        let (control, failure) = match Control::new(setting, world, of_controller, seeds[0]) {
+        let differs = of_controller.values().any(|binding| matches!(binding, Binding::PerRun(_)));
+        let without_chance = vec![Seed::default(); if differs { group.seeds.len() } else { 1 }];
+        let seeds = if purpose == Purpose::Expectation { &without_chance } else { &group.seeds };
+        let (control, failure) = match Control::new(setting, world, of_controller) {
             Err(Halt::NeedsBaseline(_)) if purpose != Purpose::Main => (None, None),
             Err(halt) => (None, Some(halt)),
             Ok(control) => (control, None),
@@ -167,6 +170,6 @@ impl Pass<'_> {
         // With a broken controller the plant is still compiled, for the sake of its own mistakes.
         let compiled = Scope::new(setting, &plant, &bindings).and_then(|scope| Compiled::new(scope, control, &request));
         Halt::report_together([failure.as_ref(), compiled.as_ref().err()])?;
-        Ok(((self.finish)(compiled?, purpose), drawn))
+        Ok(((self.finish)(compiled?, purpose)?, drawn))
     }
 }

@@ -6,10 +6,9 @@ use super::breaches::Breaches;
 use super::columns::Quantities;
 use super::metrics::Metrics;
 use super::sensor::Sensor;
-use crate::control::{Control, Decision, Drive};
+use crate::control::{Control, Drive, Record};
 use crate::data::slack;
-use crate::expr::{Id, Routine, Var};
-use crate::fit::FitRow;
+use crate::expr::{Id, Machine, Routine, Var};
 use crate::format;
 use crate::integrate::{Fault, March};
 use crate::model::{Scope, System};
@@ -23,8 +22,7 @@ pub struct Run {
     pub values: Vec<f64>,
     /// Row after row.
     pub trajectory: Vec<f64>,
-    pub decisions: Vec<(f64, Decision)>,
-    pub refits: Vec<FitRow>,
+    pub control: Option<Box<Record>>,
     pub warnings: Warnings,
 }
 
@@ -56,6 +54,15 @@ pub struct Loop {
     pub breaches: Breaches,
 }
 
+impl Loop {
+    /// Gives the model the inputs, and says whether they apply.
+    fn apply(&self, machine: &mut Machine, is_active: bool) {
+        let inputs = self.drive.values.iter().zip(&self.control.actuators);
+        inputs.for_each(|(&var, actuator)| machine.update(var, actuator.applied()));
+        self.drive.active.into_iter().for_each(|var| machine.update(var, &[f64::from(is_active)]));
+    }
+}
+
 pub struct Plant<'a> {
     pub scope: Scope<'a>,
     pub system: System,
@@ -77,14 +84,27 @@ impl Plant<'_> {
         if self.stochastic {
             self.march.streams = seeds[runs.clone()].iter().map(|seed| seed.named("plant").stream()).collect();
         }
+        if let Some(closed) = &mut self.closed {
+            closed.control.begin(runs.clone(), seeds);
+            closed.sensor.begin(&seeds[runs.clone()]);
+            closed.breaches.begin(&mut self.march.machine);
+            closed.apply(&mut self.march.machine, false);
+        }
         if let Err(message) = self.follow_rows(&mut results, on_share) {
             return vec![Err(message)];
         }
-        let sound: Vec<bool> = (0..runs.len()).map(|lane| self.march.is_sound(lane)).collect();
+
+        let has_failed = |lane| {
+            !self.march.is_sound(lane) || self.closed.as_ref().is_some_and(|own| own.control.failure(lane).is_some())
+        };
+        let failed: Vec<usize> = (0..runs.len()).filter(|&lane| runs.len() > 1 && has_failed(lane)).collect();
         self.metrics.close(&mut self.march.machine);
-        if let Some(Loop { control, breaches, .. }) = self.closed.take() {
-            (results[0].refits, results[0].warnings) = control.finish();
-            breaches.voice_doubts(&self.march.machine, self.scope.setting.horizon, &mut results[0].warnings);
+        if let Some(Loop { control, breaches, .. }) = &mut self.closed {
+            for (lane, (run, mut record)) in results.iter_mut().zip(control.finish()).enumerate() {
+                run.warnings = std::mem::take(&mut record.warnings);
+                run.control = Some(Box::new(record));
+                breaches.voice_doubts(&self.march.machine, lane, self.scope.setting.horizon, &mut run.warnings);
+            }
         }
         results.iter_mut().enumerate().for_each(|(lane, run)| self.voice_doubts(lane, &mut run.warnings));
 
@@ -92,8 +112,8 @@ impl Plant<'_> {
             |(lane, run): (usize, Run)| Ok(Run { values: self.metrics.values(&self.march.machine, lane)?, ..run });
         let mut results: Vec<_> = results.into_iter().enumerate().map(finished).collect();
         // Only a run on its own stops at its fault, and so can say what and when it was.
-        for (lane, run) in runs.clone().enumerate().filter(|(lane, _)| !sound[*lane] && runs.len() > 1) {
-            results[lane] = self.run(run..run + 1, seeds, &drop).remove(0);
+        for lane in failed {
+            results[lane] = self.run(runs.start + lane..runs.start + lane + 1, seeds, &drop).remove(0);
         }
         results
     }
@@ -125,21 +145,18 @@ impl Plant<'_> {
             closed.control.ticks(horizon.start).map(|t| (t, true)).chain(release.map(|t| (t, false)))
         });
         let mut ticks = ticks.into_iter().flatten().peekable();
-        if let Some(Loop { control, drive, .. }) = &self.closed {
-            let settings = drive.settings(Some(&control.applied())).into_iter().chain(drive.settings(None));
-            settings.for_each(|(var, value)| self.march.machine.fill(var, value));
-        }
+        let is_slow = self.closed.as_ref().is_some_and(|closed| !closed.control.is_light());
         self.march.begin(horizon.start).map_err(|fault| self.describe(fault))?;
         self.metrics.open(&mut self.march.machine);
         for index in 0..self.stops.len() {
-            // Without a controller, a row takes little longer than this call.
-            if self.closed.is_some() || index % 256 == 0 {
+            // Unless a controller is slow, a row takes little longer than this call.
+            if is_slow || index % 256 == 0 {
                 on_share(index as f64 / self.stops.len() as f64);
             }
             let Stop { t, weight } = self.stops[index];
             while let Some((tick, acts)) = ticks.next_if(|(tick, _)| *tick <= t + slack(t)) {
                 let time = if tick >= t - slack(t) { t } else { tick };
-                results[0].decisions.extend(self.tick(tick, time, acts)?.map(|decision| (time, decision)));
+                self.tick(tick, time, acts)?;
             }
             self.march.advance(t).map_err(|fault| self.describe(fault))?;
             let machine = &mut self.march.machine;
@@ -156,20 +173,18 @@ impl Plant<'_> {
     }
 
     /// `time` is `tick` without its round-off. Unless the controller `acts`, it hands the inputs back.
-    fn tick(&mut self, tick: f64, time: f64, acts: bool) -> Result<Option<Decision>, String> {
+    fn tick(&mut self, tick: f64, time: f64, acts: bool) -> Result<(), String> {
         let started = self.closed.as_ref().is_some_and(|closed| tick >= closed.control.timing.start);
         if started { self.march.advance_and_restart(time) } else { self.march.advance(time) }
             .map_err(|fault| self.describe(fault))?;
-        let (Some(Loop { control, drive, sensor, breaches }), machine) = (&mut self.closed, &mut self.march.machine)
-        else {
-            return Ok(None);
-        };
-        let decision = if acts { control.tick(tick, sensor.report(machine, time)) } else { Ok(None) };
-        let decision = decision.map_err(|halt| format!("at {}: {halt}", self.scope.setting.horizon.moment(time)))?;
-        let applied = decision.is_some().then(|| control.applied());
-        drive.settings(applied.as_deref()).into_iter().for_each(|(var, value)| machine.fill(var, value));
-        breaches.look(machine, time);
-        Ok(decision)
+        let (Some(closed), machine) = (&mut self.closed, &mut self.march.machine) else { return Ok(()) };
+        let has_decided = acts && closed.control.tick(tick, time, closed.sensor.report(machine, time));
+        if let Some(failure) = closed.control.failure(0).filter(|_| self.march.lanes == 1) {
+            return Err(format!("at {}: {failure}", self.scope.setting.horizon.moment(time)));
+        }
+        closed.apply(machine, has_decided);
+        closed.breaches.look(machine, time);
+        Ok(())
     }
 
     fn describe(&self, fault: Fault) -> String {

@@ -2,77 +2,85 @@
 
 use std::collections::VecDeque;
 
-use crate::control::Control;
+use crate::control::{Control, Reports};
 use crate::expr::{Machine, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Kind, Scope};
 use crate::random::{self, Seed};
 use crate::spec::Placed;
 
 struct Channel {
+    name: String,
     var: Var,
     delay: usize,
     noise: f64,
-    seed: Seed,
-    on_the_way: VecDeque<f64>,
+    /// For each lane.
+    seeds: Vec<Seed>,
+    on_the_way: VecDeque<Vec<f64>>,
 }
 
 pub struct Sensor {
     measure: Routine,
     channels: Vec<Channel>,
+    /// Those of the controller's model, if it is told their true values.
+    states: Vec<Var>,
+    reports: Reports,
+    lanes: usize,
+}
+
+fn true_states(scope: &Scope, control: &Control) -> Built<Vec<Var>> {
+    let names = scope.of_kind(Kind::State).into_iter().map(|state| scope.name(state));
+    let own: indexmap::IndexMap<String, Var> = names.zip(scope.state_vars()).collect();
+    let missing = |name: &String| {
+        let place = scope.world.setup.plant.as_ref().map_or(scope.world.key(), |plant| plant.key());
+        let problem = place.error(format!("the plant has no state `{name}` for the controller to read"));
+        problem.help("say what is measured under `controller.observe`").into()
+    };
+    control.states.iter().map(|name| own.get(name).copied().ok_or_else(|| missing(name))).collect()
 }
 
 impl Sensor {
-    pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, control: &Control, seed: Seed) -> Built<Self> {
+    pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, control: &Control) -> Built<Self> {
         let (mut reads, mut channels) = (Vec::new(), Vec::new());
-        let channel = |var, delay, noise, name: &str| Channel {
-            var,
-            delay,
-            noise,
-            seed: seed.named("noise").named(name),
-            on_the_way: VecDeque::new(),
-        };
         for measurement in &control.measurements {
-            let (var, noise) = (
-                scope.graph.variable(),
-                scope.non_negative_or(measurement.node.noise.as_ref(), &measurement.indices, 0.0)?,
-            );
+            let noise = scope.non_negative_or(measurement.node.noise.as_ref(), &measurement.indices, 0.0)?;
+            let (var, name, delay) = (scope.graph.variable(), measurement.name.clone(), measurement.delay);
             reads.push((var, measurement.term(scope)?));
-            channels.push(channel(var, measurement.delay, noise, &measurement.name));
+            channels.push(Channel { name, var, delay, noise, seeds: Vec::new(), on_the_way: VecDeque::new() });
         }
-        if channels.is_empty() {
-            let names = scope.of_kind(Kind::State).into_iter().map(|state| scope.name(state));
-            let own: indexmap::IndexMap<String, Var> = names.zip(scope.state_vars()).collect();
-            for name in &control.states {
-                let missing = || {
-                    scope
-                        .world
-                        .setup
-                        .plant
-                        .as_ref()
-                        .map_or(scope.world.key(), |plant| plant.key())
-                        .error(format!("the plant has no state `{name}` for the controller to read"))
-                };
-                let var =
-                    own.get(name).ok_or_else(|| missing().help("say what is measured under `controller.observe`"))?;
-                channels.push(channel(*var, 0, 0.0, ""));
-            }
+        let states = if channels.is_empty() { true_states(scope, control)? } else { Vec::new() };
+        Ok(Sensor { measure: builder.routine(reads), channels, states, reports: Reports::default(), lanes: 0 })
+    }
+
+    /// With a seed for each lane.
+    pub fn begin(&mut self, seeds: &[Seed]) {
+        for channel in &mut self.channels {
+            channel.seeds = seeds.iter().map(|seed| seed.named("noise").named(&channel.name)).collect();
+            channel.on_the_way.clear();
         }
-        Ok(Sensor { measure: builder.routine(reads), channels })
+        self.lanes = seeds.len();
+        self.reports = Reports {
+            states: vec![vec![0.0; self.lanes]; self.states.len()],
+            measured: vec![Vec::new(); self.channels.len()],
+        };
     }
 
     /// What reaches the controller at `t`. The noise depends on the time, so controllers with different periods
     /// share it where their times meet.
-    pub fn report(&mut self, machine: &mut Machine, t: f64) -> Vec<Option<f64>> {
-        machine.run(self.measure);
-        let report = |channel: &mut Channel| {
-            let mut value = machine.first(channel.var);
+    pub fn report(&mut self, machine: &mut Machine, t: f64) -> &Reports {
+        machine.repeat(self.measure, 1, self.lanes);
+        for (told, &var) in self.reports.states.iter_mut().zip(&self.states) {
+            told.copy_from_slice(&machine.lanes(var)[..self.lanes]);
+        }
+        for (arrived, channel) in self.reports.measured.iter_mut().zip(&mut self.channels) {
+            let taken = channel.on_the_way.push_back_mut(std::mem::take(arrived));
+            machine.lanes(channel.var)[..self.lanes].clone_into(taken);
             if channel.noise > 0.0 {
-                let z = random::normal_quantile(channel.seed.index((t * 1e6).round() as i64 as u64).uniform());
-                value *= random::lognormal_factor(channel.noise, z);
+                random::add_noise(taken, channel.noise, &channel.seeds, (t * 1e6).round() as i64 as u64);
             }
-            channel.on_the_way.push_back(value);
-            if channel.on_the_way.len() > channel.delay { channel.on_the_way.pop_front() } else { None }
-        };
-        self.channels.iter_mut().map(report).collect()
+            if channel.on_the_way.len() > channel.delay {
+                *arrived = channel.on_the_way.pop_front().unwrap_or_default();
+            }
+        }
+        &self.reports
     }
 }

@@ -122,18 +122,16 @@ fn place(table: &Table, row: usize) -> String {
 
 impl Comparer<'_> {
     fn tables(&mut self, name: &str, tables: &[Table; 2], pairs: &[[usize; 2]]) {
-        let matters = |column: &&str| is_compared(name, column);
+        let compared =
+            |side: usize| tables[side].names().filter(move |column| is_compared(name, &tables[side], column));
         for side in (0..2).filter(|_| tables.iter().all(|table| table.rows() > 0)) {
-            let alone =
-                tables[side].names().filter(matters).filter(|column| !tables[1 - side].columns.contains_key(*column));
+            let alone = compared(side).filter(|column| !tables[1 - side].columns.contains_key(*column));
             self.found
                 .mismatches
                 .extend(alone.map(|column| format!("only {} has the column `{column}` in {name}", self.sides[side])));
         }
         let both = |column| Some((column, [tables[0].columns.get(column)?, tables[1].columns.get(column)?]));
-        let shared: Vec<(&str, [&Column; 2], Tolerance)> = tables[0]
-            .names()
-            .filter(matters)
+        let shared: Vec<(&str, [&Column; 2], Tolerance)> = compared(0)
             .filter_map(both)
             .map(|(column, sides)| (column, sides, self.tolerances.tolerance_of(column)))
             .collect();

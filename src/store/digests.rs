@@ -90,7 +90,7 @@ pub fn courses<'a>(name: &str, table: &'a Table, run: usize) -> IndexMap<Label<'
     let mut courses = IndexMap::new();
     for rows in rows.chunk_by(|&a, &b| table.text("baseline", a) == table.text("baseline", b)) {
         for (column, own) in
-            table.columns.iter().filter(|(column, own)| own.kind != Kind::Text && is_compared(name, column))
+            table.columns.iter().filter(|(column, own)| own.kind != Kind::Text && is_compared(name, table, column))
         {
             let values = &own.values[rows[0]..][..rows.len()];
             if values.iter().any(|value| !value.is_nan()) {

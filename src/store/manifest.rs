@@ -127,6 +127,8 @@ impl Default for Tolerance {
 pub struct Tally {
     pub failed_runs: usize,
     pub decisions: std::collections::BTreeMap<String, u64>,
+    /// The largest share of its objective that an unproved decision may have lost.
+    pub worst_gap: f64,
     #[serde(deserialize_with = "Notice::read_all")]
     pub warnings: Vec<Notice>,
 }
@@ -134,6 +136,7 @@ pub struct Tally {
 impl Tally {
     pub fn add(&mut self, other: Tally) {
         self.failed_runs += other.failed_runs;
+        self.worst_gap = self.worst_gap.max(other.worst_gap);
         other.decisions.into_iter().for_each(|(status, count)| *self.decisions.entry(status).or_default() += count);
         for warning in other.warnings {
             let alike = self.warnings.iter().filter(|old| old.code == warning.code).count();

@@ -1,5 +1,7 @@
 //! The tables of a result, and their files.
 
+use super::table::Table;
+
 /// Tables stored as one file.
 pub const SINGLE_TABLES: [&str; 6] = ["runs", "fits", "claims", "summary", "curves", "sensitivity"];
 /// Tables stored as a folder of parts.
@@ -23,7 +25,12 @@ pub fn is_part_file(name: &str) -> bool {
     number.is_some_and(|number| number.len() >= 6 && number.bytes().all(|digit| digit.is_ascii_digit()))
 }
 
-/// Some columns say how a value was found, and not what it is.
-pub fn is_compared(table: &str, column: &str) -> bool {
-    column != "run" && !matches!((table, column), ("decisions", "nodes" | "status") | ("runs", "error"))
+/// Some columns say how a value was found, and not what it is. An input may have taken the name of one.
+pub fn is_compared(name: &str, table: &Table, column: &str) -> bool {
+    let is_input = || table.columns.get_index_of(column) < table.columns.get_index_of("objective");
+    match (name, column) {
+        (_, "run") | ("runs", "error") => false,
+        ("decisions", "nodes" | "status" | "bound") => is_input(),
+        _ => true,
+    }
 }

@@ -2,6 +2,7 @@
 
 #![expect(clippy::disallowed_methods, reason = "expected values should not share the product's mathematics")]
 
+mod batches;
 mod chance;
 mod checks;
 mod commands;

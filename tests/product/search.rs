@@ -106,7 +106,7 @@ fn problem() -> impl Strategy<Value = Problem> {
     let weights = (-5.0..30.0, prop_oneof![Just(0.0), -0.1..0.6], maybe(0.3), -2.0..8.0).prop_map(<[f64; 4]>::from);
     let caps = [(); 2].map(|()| proptest::option::of(0.05..0.25));
     let shape =
-        (prop::collection::vec(input(), 1..3), 3..9usize, prop::collection::vec(0.5..1.2, 1..4), any::<[bool; 2]>());
+        (prop::collection::vec(input(), 1..3), 3..11usize, prop::collection::vec(0.5..1.2, 1..4), any::<[bool; 2]>());
     (shape, [maybe(0.2), maybe(0.05)], weights, caps).prop_map(
         |((inputs, periods, betas, flags), rates, weights, caps)| Problem {
             periods: if inputs.len() > 1 { periods.min(4) } else { periods },
@@ -177,11 +177,12 @@ impl Problem {
 }
 
 proptest! {
-    #![proptest_config(seeded(400))]
+    #![proptest_config(seeded(800))]
 
     #[test]
-    fn every_decision_is_the_best_of_all_plans(problem in problem()) {
-        let ran = run(&problem.yaml());
+    fn a_decision_is_the_best_of_all_plans_or_bounds_it(problem in problem(), max_nodes in prop::sample::select(vec![1, 20, 100, 400, 10_000_000, 10_000_000])) {
+        let ran = Lab::with(&problem.yaml()).run(&[&format!("controller.max_nodes={max_nodes}")]);
+        let bounds = ran.column("decisions", "bound");
         let states = ["S", "I", "R"].map(|name| ran.column("trajectories", name));
         let decided: Vec<Vec<f64>> = ["u", "v"].iter().take(problem.inputs.len()).map(|name| ran.column("decisions", name)).collect();
         let ([objectives, violations], statuses) = (["objective", "violation"].map(|name| ran.column("decisions", name)), ran.texts("decisions", "status"));
@@ -193,9 +194,14 @@ proptest! {
             let best = ranked.iter().map(|own| own.0).min_by(|a, b| a.partial_cmp(b).unwrap()).unwrap();
             let is_best = |rank: (f64, f64)| (rank.0 - best.0).abs() < 1e-12 && (rank.1 - best.1).abs() < 1e-10;
             let is_taken = |plan: [&[f64]; 2]| problem.inputs.iter().zip(plan).zip(&decided).all(|((input, plan), own)| plan[now + input.delay] == own[now]);
+            if statuses[now] == "unproved" {
+                prop_assert!(max_nodes < 1000 && bounds[now] <= objectives[now].min(best.1 + 1e-12), "{} for {best:?} at {now} of\n{}", bounds[now], problem.yaml());
+                continue;
+            }
             prop_assert!(ranked.iter().any(|&(rank, plan)| is_best(rank) && is_taken(plan)), "decision {now} of\n{}", problem.yaml());
             if statuses[now] != "locked" {
                 prop_assert!(is_best((violations[now], objectives[now])), "{best:?} at {now} of\n{}", problem.yaml());
+                prop_assert_eq!(bounds[now], objectives[now]);
                 prop_assert_eq!(&statuses[now], if best.0 > 0.0 { "infeasible" } else { "optimal" });
             }
         }
@@ -222,11 +228,74 @@ fn decisions(settings: &[&str]) -> ([Vec<f64>; 2], f64, Vec<String>) {
 }
 
 #[test]
-fn looking_ahead_saves_nodes_and_changes_nothing() {
-    // An event, even one that never comes, rules out looking ahead.
-    let (with, without) = (decisions(&[]), decisions(&["events=[{at: 1e6, set: {S: S}}]"]));
-    assert_eq!(with.0, without.0);
-    assert!(with.1 < without.1, "{} against {}", with.1, without.1);
+fn looking_ahead_leaves_most_of_the_tree_out() {
+    // The cost comes mostly at the end, so what has accumulated rules out little of these 5^9 plans.
+    let (_, nodes, statuses) = decisions(&[]);
+    assert!(statuses.iter().all(|status| status == "optimal") && nodes < 8.0 * 5f64.powi(9) / 4.0, "{nodes}");
+}
+
+/// Too many plans for a small search. The weights of the inputs give ties no chance.
+fn long_problem(seed: u32) -> Problem {
+    let share = |salt: u32| f64::from((seed * 7919 + salt * 104_729) % 97) / 97.0;
+    let input = Input {
+        levels: vec![0.0, 1.0],
+        dwell: [1, 1 + seed as usize % 2, 1],
+        max_dwell: (seed % 5 == 1).then_some(4),
+        max_move: 1.0,
+        max_switches: (seed % 7 == 2).then_some(9),
+        budget: (seed % 4 == 3).then_some(11.0),
+        delay: usize::from(seed % 6 == 4),
+    };
+    Problem {
+        inputs: vec![input],
+        periods: 17 + 3 * (seed as usize % 2),
+        betas: (0..1 + seed % 3).map(|at| 0.6 + 0.3 * share(at)).collect(),
+        worst_case: seed % 4 < 2,
+        rates: [0.1 * share(3), if seed.is_multiple_of(3) { 0.01 } else { 0.0 }],
+        weights: [2.0 * share(4) - 0.2, 0.01 + 0.02 * share(5), 0.003 * f64::from(seed % 2), 2.0 * share(6)],
+        hard_cap: (seed % 4 == 1).then_some(0.08 + 0.1 * share(7)),
+        soft_cap: (seed % 4 == 2).then_some(0.12),
+        sample_start: seed.is_multiple_of(5),
+    }
+}
+
+#[test]
+fn merged_boxes_prove_and_bound_what_enumeration_finds() {
+    let (mut proved_by_boxes, mut bounded) = (0, 0);
+    for problem in (0..24).map(long_problem) {
+        let (plans, idle) = (problem.inputs[0].plans(&[], problem.periods), vec![0.0; problem.periods]);
+        let ranks = plans.iter().map(|plan| problem.rank([0.9, 0.1, 0.0], 0, [plan, &idle]));
+        let best = ranks.min_by(|a, b| a.partial_cmp(b).unwrap()).unwrap();
+        for max_nodes in [5000, 30_000, 10_000_000] {
+            let ran = Lab::with(&problem.yaml()).run(&[&format!("controller.max_nodes={max_nodes}")]);
+            let [objective, bound, nodes] =
+                ["objective", "bound", "nodes"].map(|name| ran.column("decisions", name)[0]);
+            assert!(bound <= best.1 + 1e-12, "{bound} for {best:?} of\n{}", problem.yaml());
+            if ran.texts("decisions", "status")[0] == "unproved" {
+                assert!(max_nodes < 10_000_000);
+                bounded += 1;
+            } else {
+                assert!((objective - best.1).abs() < 1e-10, "{objective} for {best:?} of\n{}", problem.yaml());
+                proved_by_boxes += usize::from(nodes > 21_000.0);
+            }
+        }
+    }
+    assert!(proved_by_boxes > 10 && bounded > 5, "{proved_by_boxes} and {bounded}");
+}
+
+#[test]
+fn threads_change_neither_a_hard_plan_nor_its_nodes() {
+    let lab = Lab::with(&long_problem(0).yaml());
+    let on = |jobs: usize| {
+        let settings = "--set controller.horizon=60 --set horizon.end=2 --set controller.max_nodes=1e6 --set plots=[]";
+        lab.epiloop(&format!("run spec.yaml --jobs {jobs} --results on{jobs} {settings}")).expect(0, &[]);
+        let decisions =
+            epiloop::Results::open(lab.path(&format!("on{jobs}/spec"))).unwrap().table("decisions").unwrap();
+        ["u", "objective", "bound", "nodes", "status"].map(|name| texts(&decisions, name))
+    };
+    let alone = on(1);
+    assert!(alone[3][0].parse::<f64>().unwrap() > 3e5, "{alone:?}");
+    assert_eq!(alone, on(3));
 }
 
 #[test]

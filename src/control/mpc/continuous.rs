@@ -1,9 +1,10 @@
 //! MPC over continuous inputs. It descends from its last plan and from the best plan on a coarse grid of levels.
 
 use super::member::{Gap, Member};
-use super::planner::{Plan, Planner, Solved};
-use super::predictor::Predictor;
+use super::planner::{Experience, Planner, Solved};
+use super::predictor::{Predictor, Situation};
 use super::search::Search;
+use crate::control::actuator::Standing;
 use crate::control::automaton::{Position, Rules, UNLIMITED, nearest};
 use crate::control::decision::Status;
 use crate::control::input::{Input, Switched};
@@ -107,7 +108,8 @@ impl Layout {
 pub struct Continuous {
     layout: Layout,
     /// The search on the grid, unless there are too many inputs for one.
-    grid: Option<(usize, Search)>,
+    grid: Option<Search>,
+    inputs: Vec<Input>,
 }
 
 /// The input with its range replaced by evenly spaced levels.
@@ -115,15 +117,20 @@ fn on_grid(input: &Input, count: usize) -> Input {
     let mut levels: Vec<f64> =
         (0..count).map(|at| input.low + (input.high - input.low) * at as f64 / (count - 1) as f64).collect();
     levels.dedup();
-    let level = |value: f64| nearest(0..levels.len(), |level| levels[level], value).unwrap_or(0);
-    let position = Position { level: level(input.applied), wait: 0, stay: UNLIMITED, switches: UNLIMITED, spare: 0 };
-    let pending = input.pending.iter().map(|&value| levels[level(value)]).collect();
+    let first = Position { level: 0, wait: 0, stay: UNLIMITED, switches: UNLIMITED, spare: 0 };
     // Rounding pending values to the grid can make a move look longer than it was.
-    let max_move = if input.pending.is_empty() { input.max_move } else { f64::INFINITY };
+    let max_move = if input.delay == 0 { input.max_move } else { f64::INFINITY };
     let count = levels.len();
     let rules =
         Rules { levels, dwell: vec![0; count], max_dwell: vec![UNLIMITED; count], max_move, price: vec![0; count] };
-    Input { switched: Some(Switched { rules, applied: position, decided: position }), pending, ..input.clone() }
+    Input { switched: Some(Switched { rules, first }), ..input.clone() }
+}
+
+fn standing_on_grid(standing: &Standing, levels: &[f64]) -> Standing {
+    let level = |value: f64| nearest(0..levels.len(), |level| levels[level], value).unwrap_or(0);
+    let position = Position { level: level(standing.applied), wait: 0, stay: UNLIMITED, switches: UNLIMITED, spare: 0 };
+    let pending = standing.pending.iter().map(|&value| levels[level(value)]).collect();
+    Standing { position: Some(position), pending, applied: standing.applied }
 }
 
 fn width(input: &Input) -> f64 {
@@ -135,11 +142,11 @@ fn natural(input: &Input, share: f64) -> f64 {
 }
 
 /// Moves each value as little as needed to keep the move limit and the decisions that are on their way.
-fn admissible(plan: &[Vec<f64>], inputs: &[Input]) -> Vec<Vec<f64>> {
-    let mut before: Vec<f64> = inputs.iter().map(|input| input.applied).collect();
+fn admissible(plan: &[Vec<f64>], inputs: &[Input], standings: &[Standing]) -> Vec<Vec<f64>> {
+    let mut before: Vec<f64> = standings.iter().map(|input| input.applied).collect();
     let period = |(depth, wanted): (usize, &Vec<f64>)| {
-        for ((before, input), wanted) in before.iter_mut().zip(inputs).zip(wanted) {
-            *before = input
+        for (((before, input), wanted), standing) in before.iter_mut().zip(inputs).zip(wanted).zip(standings) {
+            *before = standing
                 .pending
                 .get(depth)
                 .copied()
@@ -171,24 +178,27 @@ impl Continuous {
         let search = |count: usize| {
             Search::new(predictor, &inputs.iter().map(|input| on_grid(input, count)).collect::<Vec<_>>(), max_nodes)
         };
-        let grid = count.map(|count| search(count).map(|search| (count, search))).transpose()?;
-        Ok(Continuous { layout: Layout::new(predictor), grid })
+        let grid = count.map(search).transpose()?;
+        Ok(Continuous { layout: Layout::new(predictor), grid, inputs: inputs.to_vec() })
     }
 
-    fn descend(&self, predictor: &mut Predictor, start: &[Vec<f64>], inputs: &[Input]) -> Vec<Vec<f64>> {
+    fn descend(&self, predictor: &mut Predictor, start: &[Vec<f64>], standings: &[Standing]) -> Vec<Vec<f64>> {
+        let inputs = &self.inputs;
         let (layout, count) = (&self.layout, inputs.len());
         let share = |input: &Input, value: f64| ((value - input.low) / width(input)).clamp(0.0, 1.0);
         let (mut bounds, mut moves) = (Vec::new(), Vec::new());
-        for (depth, input) in (0..start.len()).flat_map(|depth| inputs.iter().map(move |input| (depth, input))) {
-            let (last, later) = (input.last_decided(), bounds.len());
-            bounds.push(match input.pending.get(depth) {
+        for (depth, (input, standing)) in
+            (0..start.len()).flat_map(|depth| inputs.iter().zip(standings).map(move |input| (depth, input)))
+        {
+            let (last, later) = (standing.last_decided(), bounds.len());
+            bounds.push(match standing.pending.get(depth) {
                 Some(&fixed) => [share(input, fixed); 2],
-                None if depth == input.pending.len() => {
+                None if depth == input.delay => {
                     [last - input.max_move, last + input.max_move].map(|end| share(input, end))
                 }
                 None => [0.0, 1.0],
             });
-            let limited = depth > input.pending.len() && input.max_move < width(input);
+            let limited = depth > input.delay && input.max_move < width(input);
             moves.extend(limited.then(|| MoveLimit {
                 earlier: later - count,
                 later,
@@ -222,27 +232,38 @@ impl Continuous {
             .chunks(count)
             .map(|shares| inputs.iter().zip(shares).map(|(input, &share)| natural(input, snapped(share))).collect())
             .collect();
-        admissible(&plan, inputs)
+        admissible(&plan, inputs, standings)
     }
 }
 
 impl Planner for Continuous {
-    fn solve(&mut self, predictor: &mut Predictor, inputs: &[Input], warm: &Plan) -> Option<Solved> {
-        let mut warm = warm.clone();
-        warm.resize(predictor.periods, inputs.iter().map(Input::last_decided).collect());
-        let mut plans = vec![admissible(&warm, inputs)];
-        if let Some((count, search)) = &mut self.grid {
-            let coarse: Vec<Input> = inputs.iter().map(|input| on_grid(input, *count)).collect();
-            plans.extend(search.solve(predictor, &coarse, &warm).map(|found| admissible(&found.plan, inputs)));
+    fn solve(
+        &mut self,
+        predictor: &mut Predictor,
+        situation: &Situation,
+        experience: &mut Experience,
+    ) -> Option<Solved> {
+        let standings = &situation.inputs;
+        experience.plan.resize(predictor.periods, standings.iter().map(Standing::last_decided).collect());
+        let mut plans = vec![admissible(&experience.plan, &self.inputs, standings)];
+        if let Some(search) = &mut self.grid {
+            let inputs =
+                standings.iter().zip(search.levels()).map(|(own, levels)| standing_on_grid(own, levels)).collect();
+            let found = search.solve(
+                predictor,
+                &Situation { inputs, states: situation.states.clone(), ..*situation },
+                experience,
+            );
+            plans.extend(found.map(|found| admissible(&found.plan, &self.inputs, standings)));
         }
         plans.dedup();
         for start in 0..plans.len() {
-            plans.push(self.descend(predictor, &plans[start], inputs));
+            plans.push(self.descend(predictor, &plans[start], standings));
         }
 
         predictor.roll(plans.len(), |lane, depth, input| plans[lane][depth][input], |_, _| {});
         let ranked = (0..plans.len()).map(|lane| (predictor.rank(lane), lane)).filter(|(rank, _)| rank.is_number());
         let (rank, best) = ranked.reduce(|best, other| if other.0 < best.0 { other } else { best })?;
-        Some(Solved { plan: plans.swap_remove(best), rank, status: Status::Local })
+        Some(Solved { plan: plans.swap_remove(best), rank, status: Status::Local, bound: f64::NAN })
     }
 }

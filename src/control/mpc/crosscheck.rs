@@ -2,8 +2,9 @@
 
 use super::design::Design;
 use super::planner::Plan;
-use super::predictor::Predictor;
-use crate::control::view::View;
+use super::predictor::{Predictor, Situation};
+use super::totals::Role;
+use crate::control::input::Input;
 use crate::integrate::{Method, Tolerance};
 use crate::model::Built;
 use crate::spec::Placed;
@@ -36,19 +37,19 @@ pub fn methods(design: Design, span: f64) -> Built<(Method, Option<Method>)> {
 }
 
 /// For each member's each state, its values in each plan at the end of each period.
-fn courses(predictor: &mut Predictor, view: &View, plan: &Plan) -> Vec<Vec<[f64; 3]>> {
+fn courses(predictor: &mut Predictor, situation: &Situation, inputs: &[Input], plan: &Plan) -> Vec<Vec<[f64; 3]>> {
     let value = |lane: usize, depth: usize, input: usize| {
         [
-            plan.get(depth).map_or(view.inputs[input].applied, |values| values[input]),
-            view.inputs[input].low,
-            view.inputs[input].high,
+            plan.get(depth).map_or(situation.inputs[input].applied, |values| values[input]),
+            inputs[input].low,
+            inputs[input].high,
         ][lane]
     };
-    let mut courses = vec![Vec::new(); predictor.members.iter().map(|member| member.states.len()).sum()];
-    predictor.start(view);
+    let mut courses = vec![Vec::new(); predictor.members.iter().map(|member| member.names.len()).sum()];
+    predictor.start(situation);
     predictor.roll(3, value, |predictor, _| {
         let states = predictor.members.iter().flat_map(|member| {
-            member.carried[..member.states.len()].iter().map(|&var| member.march.machine.lanes(var))
+            member.carried[..member.names.len()].iter().map(|own| member.march.machine.lanes(own.var))
         });
         courses.iter_mut().zip(states).for_each(|(course, lanes)| course.push([lanes[0], lanes[1], lanes[2]]));
     });
@@ -56,13 +57,20 @@ fn courses(predictor: &mut Predictor, view: &View, plan: &Plan) -> Vec<Vec<[f64;
 }
 
 /// The state that the two predict most differently, and by what share of its largest value.
-pub fn worst_error(own: &mut Predictor, reference: &mut Predictor, view: &View, plan: &Plan) -> (String, f64) {
-    let (found, expected) = (courses(own, view, plan), courses(reference, view, plan));
-    let roots = reference.members.iter().flat_map(|member| &member.states);
+pub fn worst_error(
+    own: &mut Predictor,
+    reference: &mut Predictor,
+    situation: &Situation,
+    inputs: &[Input],
+    plan: &Plan,
+) -> (String, f64) {
+    let (found, expected) = (courses(own, situation, inputs, plan), courses(reference, situation, inputs, plan));
+    let roots = reference.members.iter().flat_map(|member| member.names.iter().zip(&member.carried));
     let mut worst = ("", 0.0);
-    for ((found, expected), (name, position)) in found.iter().zip(&expected).zip(roots) {
+    for ((found, expected), (name, carried)) in found.iter().zip(&expected).zip(roots) {
+        let Role::State(position) = carried.role else { continue };
         for (lane, weight) in [1.0, WEIGHT_OF_LIMITS, WEIGHT_OF_LIMITS].into_iter().enumerate() {
-            let size = expected.iter().fold(view.states[*position].abs(), |size, own| size.max(own[lane].abs()));
+            let size = expected.iter().fold(situation.states[position].abs(), |size, own| size.max(own[lane].abs()));
             let pairs = found.iter().zip(expected).filter(|(_, expected)| expected[lane].is_finite());
             let errors = pairs.map(|(found, expected)| (found[lane] - expected[lane]).abs());
             let error = errors.map(|error| if error.is_nan() { f64::INFINITY } else { error }).fold(0.0, f64::max);

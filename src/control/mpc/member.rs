@@ -1,18 +1,24 @@
 //! One of the controller's models, compiled with the cost and constraints of a plan.
 
+use std::sync::Arc;
+
+use super::boxes::Blueprint;
 use super::cost::{Constraint, Cost, Lifted};
 use super::design::Design;
-use super::lookahead::Boxes;
 use super::scoring::{Applying, Floors, IDLE, screen};
-use super::totals::Totals;
-use crate::control::input::{Drive, Input};
+use super::totals::{Role, Totals};
+use crate::control::drive::Drive;
+use crate::control::input::Input;
 use crate::control::view::learned_vars;
-use crate::expr::{Assignments, Graph, Id, Interval, LANES, Routine, Var};
+use crate::expr::{Assignments, Graph, Id, Interval, LANES, Routine, Term, Var};
 use crate::integrate::{Integrator, March, Method};
 use crate::model::{Built, State, System};
 
+/// The steps of a period that are worth writing out as one routine.
+const MOST_JOINED: usize = 2;
+
 /// The parts of a lifted cost, as the variables that hold them after each period or at the end.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Parts {
     pub smooth: Option<Var>,
     pub kinks: Vec<(f64, [Var; 2])>,
@@ -20,6 +26,7 @@ pub struct Parts {
 }
 
 /// The variables that hold how far a constraint is broken.
+#[derive(Clone)]
 pub struct Gap {
     pub sampled: Var,
     pub at_opening: Option<Var>,
@@ -52,15 +59,29 @@ impl Parts {
     }
 }
 
-/// One model's prediction.
+/// A variable that a node carries from period to period.
+#[derive(Clone, Copy)]
+pub struct Carried {
+    pub var: Var,
+    pub role: Role,
+    /// Among those that a point carries.
+    pub position: usize,
+    /// It is the upper end of a box.
+    pub is_upper: bool,
+    /// It has to start at zero or more.
+    pub is_positive: bool,
+}
+
+/// One model's prediction, for points or for boxes.
+#[derive(Clone)]
 pub struct Member {
     pub march: March,
     pub drive: Drive,
     pub learned: Vec<(String, Var)>,
-    /// What a node carries from period to period: the states that matter, then the running totals.
-    pub carried: Vec<Var>,
-    /// Each carried state's name, and its position among the model's states.
-    pub states: Vec<(String, usize)>,
+    /// The states that matter, then the running totals.
+    pub carried: Vec<Carried>,
+    /// Of those states.
+    pub names: Vec<String>,
     pub cost: Var,
     pub violation: Option<Var>,
     /// No plan through the node costs less; after the last period, the cost itself.
@@ -75,7 +96,12 @@ pub struct Member {
     pub floors: Vec<Vec<f64>>,
     /// The solver's step and its repeats, if every period is the same.
     pub plain: Option<(Routine, usize)>,
-    pub boxes: Option<Boxes>,
+    /// Then also a whole period, neither the first nor the last, if it has few steps.
+    pub period: Option<Routine>,
+    /// The least that can be added to the cost so far.
+    pub least_to_come: f64,
+    /// `None` unless the step is fixed.
+    blueprint: Option<Arc<Blueprint>>,
     pub stage_parts: Parts,
     pub terminal_parts: Parts,
 }
@@ -118,7 +144,8 @@ impl Member {
         let mut integrator = Integrator::new(&mut scope, &system, method, until, false)?;
         let (graph, builder) = (&mut scope.graph, &mut integrator.builder);
         let totals = Totals::new(graph, &costs.constraints);
-        let screen = relies_on_signs.then(|| builder.routine(screen(graph, &system, &costs, &totals)));
+        let (first_screen, screen) =
+            (builder.routines.len(), relies_on_signs.then(|| builder.routine(screen(graph, &system, &costs, &totals))));
 
         let (mut stage_parts, mut terminal_parts) = (Parts::default(), Parts::default());
         let (mut of_stage, mut finish) = (Assignments::new(), Assignments::new());
@@ -138,22 +165,63 @@ impl Member {
             let held = gaps.iter().filter_map(|own| Some((own.at_opening?, own.constraint.gap)));
             let no_cost = graph.constant(0.0);
             let assignments = held.chain(totals.after_period(graph, no_cost, &applying.at_opening, floors.rest));
-            let periods = 1 + inputs.iter().map(|input| input.pending.len()).max().unwrap_or(0);
+            let periods = 1 + inputs.iter().map(|input| input.delay).max().unwrap_or(0);
             Opening { routine: builder.routine(assignments.collect()), periods }
         });
         finish.push(totals.at_end(graph, costs.terminal));
         let finish = builder.routine(finish);
 
         let plain = integrator.plain_steps(&scope, design.timing.period, &scope.graph.variables(&costs.terms()));
-        let boxes = plain.filter(|_| design.has_levels()).map(|(step, _)| {
-            let (routines, rank) = ([step, score[1], finish], (totals.bound, totals.violation));
-            Boxes::new(&mut scope.graph, &mut integrator.builder, routines, &input_ranges(&drive, inputs), rank)
+        let mut joined = Vec::new();
+        if let Some((step, count @ ..=MOST_JOINED)) = plain {
+            joined = vec![step; count];
+            joined.insert(if design.samples_start() { 0 } else { count }, score[1]);
+            joined.extend(screen);
+        }
+
+        scope.pin_all();
+        let blueprint = (!matches!(method, Method::Adaptive(_))).then(|| {
+            let mut builder = integrator.builder.clone();
+            // A box that may be negative is not ruled out by that.
+            screen.into_iter().for_each(|_| builder.routines[first_screen].clear());
+            let is_positive = |state: &&State| {
+                state.compartment
+                    || scope.graph.range(state.initial, |var| known.get(&var).copied().unwrap_or(Interval::ANY)).low
+                        >= 0.0
+            };
+            let positive = system.states.iter().filter(is_positive).map(|state| state.var).collect();
+            let states = system.vars().into_iter().zip(system.derivatives(&mut scope.graph)).collect();
+            let sizes = totals.peaks.iter().map(|peak| peak.0).collect();
+            let totals = totals.carried().map(|(var, _)| var).chain([totals.bound]).collect();
+            let least_stage = if floors.rest.is_finite() { 0.0 } else { f64::NEG_INFINITY };
+            let gaps = costs.constraints.iter().map(|own| (own.gap, f64::NEG_INFINITY));
+            let floors = gaps.chain([(costs.stage, least_stage), (costs.terminal, floors.rest)]);
+            let floors = floors.filter(|own| !matches!(scope.graph.term(own.0), Term::Constant(_))).collect();
+            let inputs = [&drive.values[..], &drive.previous].concat();
+            Arc::new(Blueprint {
+                graph: scope.graph.clone(),
+                builder,
+                states,
+                totals,
+                sizes,
+                known,
+                positive,
+                inputs,
+                floors,
+                joined: joined.clone(),
+            })
         });
 
-        let position = |state: &State| Some((state.name.clone(), all_states.binary_search(&state.var).ok()?));
+        let period = (!joined.is_empty()).then(|| integrator.builder.sequence(&mut scope.graph, &joined));
+        let of_state = |var: Var| Some((var, Role::State(all_states.binary_search(&var).ok()?)));
+        let carried = system.vars().into_iter().filter_map(of_state).chain(totals.carried());
         Ok(Member {
-            states: system.states.iter().filter_map(position).collect(),
-            carried: system.vars().into_iter().chain(totals.carried()).collect(),
+            names: system.states.iter().map(|state| state.name.clone()).collect(),
+            carried: carried
+                .enumerate()
+                .map(|(position, (var, role))| Carried { var, role, position, is_upper: false, is_positive: false })
+                .collect(),
+            least_to_come: floors.rest,
             march: March::new(integrator, &scope, LANES),
             learned: learned_vars(&scope),
             cost: totals.cost,
@@ -166,14 +234,32 @@ impl Member {
             screen,
             finish,
             plain,
-            boxes,
+            period,
+            blueprint,
             stage_parts,
             terminal_parts,
         })
     }
 
-    /// Whether a carried variable is a sum so far, as opposed to something that shapes the future.
-    pub fn is_total(&self, var: Var) -> bool {
-        var == self.cost || Some(var) == self.violation
+    /// The same prediction for boxes. Its totals are lower ends.
+    pub fn for_boxes(&self, any_input: bool) -> Option<Member> {
+        let boxes = self.blueprint.as_ref()?.enclose(any_input)?;
+        let ends = |own: &Carried| {
+            let (own, is_positive) = (*own, boxes.positive.contains(&own.var));
+            let end =
+                move |(var, is_upper): (Option<Var>, bool)| Some(Carried { var: var?, is_upper, is_positive, ..own });
+            boxes.ends[&own.var].into_iter().zip([false, true]).filter_map(end)
+        };
+        let carried: Vec<Carried> = self.carried.iter().flat_map(ends).collect();
+        let states = carried.iter().filter(|own| matches!(own.role, Role::State(_))).map(|own| own.var).collect();
+        let lower = |var: Var| boxes.ends[&var][0];
+        Some(Member {
+            cost: lower(self.cost)?,
+            bound: lower(self.bound)?,
+            violation: self.violation.and_then(lower),
+            march: self.march.with_program(boxes.program, states),
+            carried,
+            ..self.clone()
+        })
     }
 }

@@ -1,14 +1,12 @@
 //! `type: mpc`: exact search over inputs with levels, or a gradient method over continuous ones.
 
+mod boxes;
 mod continuous;
 mod cost;
 mod crosscheck;
 mod design;
-mod frontier;
-mod improve;
-mod lookahead;
+mod habits;
 mod member;
-mod modes;
 mod planner;
 mod predictor;
 mod receding;

@@ -1,8 +1,8 @@
 //! What the exact search and the gradient method share.
 
-use super::predictor::{Predictor, Rank};
+use super::habits::Habits;
+use super::predictor::{Predictor, Rank, Situation};
 use crate::control::decision::Status;
-use crate::control::input::Input;
 
 /// The inputs' values in each period.
 pub type Plan = Vec<Vec<f64>>;
@@ -11,9 +11,25 @@ pub struct Solved {
     pub plan: Plan,
     pub rank: Rank,
     pub status: Status,
+    /// The best plan costs at least this. NaN if nothing is proved.
+    pub bound: f64,
 }
 
+/// What one run's solves pass on to its next.
+#[derive(Clone, Default)]
+pub struct Experience {
+    /// The last plan from now on, or nothing.
+    pub plan: Plan,
+    pub habits: Habits,
+}
+
+/// It serves many runs, and so keeps nothing that could change an answer.
 pub trait Planner {
-    /// The best plan from the predictor's start, unless none has a cost. `warm` is a guess at it, or empty.
-    fn solve(&mut self, predictor: &mut Predictor, inputs: &[Input], warm: &Plan) -> Option<Solved>;
+    /// The best plan from the predictor's start, unless none has a cost.
+    fn solve(
+        &mut self,
+        predictor: &mut Predictor,
+        situation: &Situation,
+        experience: &mut Experience,
+    ) -> Option<Solved>;
 }

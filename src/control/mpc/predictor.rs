@@ -1,16 +1,25 @@
 //! Predicts one period for a batch of plans, in each of the controller's models.
 
+use std::ops::Range;
+
 use super::design::Design;
-use super::member::Member;
-use crate::control::view::View;
-use crate::expr::{LANES, Op, Var, compare_lanes};
+use super::member::{Carried, Member};
+use super::totals::Role;
+use crate::control::actuator::Standing;
+use crate::expr::{LANES, Op};
 use crate::integrate::Method;
 use crate::model::Built;
 use crate::spec::Placed;
 use crate::spec::language::Combination;
 
-/// A period of a box takes about as long as this many nodes, and counts as them.
-const BOX_NODES: u64 = 3;
+/// All that one run's controller knows when it decides.
+pub struct Situation<'a> {
+    pub t: f64,
+    /// In the order of the controller's model.
+    pub states: Vec<f64>,
+    pub learned: &'a dyn Fn(&str) -> f64,
+    pub inputs: Vec<Standing>,
+}
 
 /// Plans rank by violation, then by cost.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -27,13 +36,13 @@ impl Rank {
     }
 }
 
+#[derive(Clone)]
 pub struct Predictor {
     pub members: Vec<Member>,
     pub periods: usize,
     /// The members' costs combine by their maximum; else by their mean.
     pub worst_case: bool,
     pub reads_previous: bool,
-    pub has_hard_constraints: bool,
     /// Predicted periods since the last [`Predictor::start`].
     pub nodes: u64,
     /// Whether a plan since then has had no rank.
@@ -44,6 +53,8 @@ pub struct Predictor {
     pub before: Vec<f64>,
     pub violations: [f64; LANES],
     pub bounds: [f64; LANES],
+    /// From this depth on, every member has one routine for a period.
+    first_usual: usize,
     period: f64,
     sample_start: bool,
     now: f64,
@@ -63,12 +74,14 @@ impl Predictor {
         let member = |world| Member::new(Design { world, ..design }, method, periods);
         let members: Vec<Member> = worlds.iter().map(member).collect::<Built<_>>()?;
 
+        let first_usual =
+            |own: &Member| own.period.map_or(usize::MAX, |_| own.opening.map_or(1, |opening| opening.periods));
         Ok(Predictor {
             worst_case: spec.robust.as_ref().and_then(|robust| robust.over) != Some(Combination::Mean),
             reads_previous: members
                 .iter()
                 .any(|member| member.drive.previous.iter().any(|&var| member.march.machine.program().reads(var))),
-            has_hard_constraints: members.iter().any(|member| member.violation.is_some()),
+            first_usual: members.iter().map(first_usual).max().unwrap_or(1),
             sample_start: design.samples_start(),
             period: timing.period,
             violations: [0.0; LANES],
@@ -83,42 +96,62 @@ impl Predictor {
         })
     }
 
-    pub fn start(&mut self, view: &View) {
-        (self.now, self.nodes, self.has_ruled_out) = (view.t, 0, false);
-        self.before = view.inputs.iter().map(|input| input.applied).collect();
-        self.root.clear();
-        for member in &mut self.members {
-            member.march.data_until = view.t;
-            member.learned.iter().for_each(|(name, var)| {
-                member.march.machine.fill(*var, view.learned.get(name).copied().unwrap_or(f64::NAN))
-            });
-            self.root.extend(
-                (0..member.carried.len())
-                    .map(|at| member.states.get(at).map_or(0.0, |&(_, position)| view.states[position])),
-            );
+    pub fn for_boxes(&self, any_input: bool) -> Option<Self> {
+        Some(Predictor {
+            members: self.members.iter().map(|own| own.for_boxes(any_input)).collect::<Option<_>>()?,
+            ..self.clone()
+        })
+    }
+
+    /// For boxes: whether values of the carried variables have the signs that its arithmetic relies on.
+    pub fn can_start(&self) -> bool {
+        self.carried().zip(&self.root).all(|(own, &value)| !own.is_positive || value >= 0.0)
+    }
+
+    pub fn carried(&self) -> impl Iterator<Item = &Carried> {
+        self.members.iter().flat_map(|member| &member.carried)
+    }
+
+    pub fn start(&mut self, situation: &Situation) {
+        (self.now, self.nodes, self.has_ruled_out) = (situation.t, 0, false);
+        self.before = situation.inputs.iter().map(|input| input.applied).collect();
+        let at_root =
+            |own: &Carried| if let Role::State(position) = own.role { situation.states[position] } else { 0.0 };
+        self.root = self.carried().map(at_root).collect();
+        for Member { march, learned, .. } in &mut self.members {
+            march.data_until = situation.t;
+            learned.iter().for_each(|(name, var)| march.machine.fill(*var, (situation.learned)(name)));
         }
     }
 
     /// Puts the decision's state in every lane.
-    pub fn rewind(&mut self) {
+    fn rewind(&mut self) {
         let mut values = self.root.iter();
-        for Member { march, carried, .. } in &mut self.members {
-            carried.iter().zip(values.by_ref()).for_each(|(&var, &value)| march.machine.fill(var, value));
+        for Member { march, carried, drive, .. } in &mut self.members {
+            drive.previous.iter().zip(&self.before).for_each(|(&var, &value)| march.machine.fill(var, value));
+            carried.iter().zip(values.by_ref()).for_each(|(own, &value)| march.machine.fill(own.var, value));
         }
     }
 
-    /// Sets an input in some lanes, for the coming period or as it was in the one before.
-    pub fn set_input(&mut self, input: usize, previous: bool, values: impl Iterator<Item = (usize, f64)> + Clone) {
-        for Member { march, drive, .. } in &mut self.members {
-            let lanes = march.machine.lanes_mut(if previous { drive.previous[input] } else { drive.values[input] });
-            values.clone().for_each(|(lane, value)| lanes[lane] = value);
+    /// Predicts some periods in the first lanes, with the inputs held.
+    #[inline]
+    pub fn predict(&mut self, mut depths: Range<usize>, lanes: usize) {
+        while !depths.is_empty() {
+            let usual =
+                if depths.start < self.first_usual { 0 } else { depths.end.min(self.periods - 1) - depths.start };
+            let count = if self.reads_previous { usual.min(1) } else { usual };
+            if count == 0 {
+                self.predict_by_parts(depths.start, lanes);
+            }
+            for Member { march, period, .. } in &mut self.members {
+                period.iter().for_each(|&period| march.machine.repeat(period, count, lanes));
+            }
+            self.hold_inputs();
+            depths.start += count.max(1);
         }
     }
 
-    /// Predicts the period `depth` in the occupied lanes, and leaves their ranks in `violations` and `bounds`.
-    pub fn predict(&mut self, depth: usize, occupied: u64) {
-        self.nodes += u64::from(occupied.count_ones());
-        let lanes = LANES - occupied.leading_zeros() as usize;
+    fn predict_by_parts(&mut self, depth: usize, lanes: usize) {
         let (from, to) = (self.now + depth as f64 * self.period, self.now + (depth + 1) as f64 * self.period);
         for member in &mut self.members {
             let (march, score) = (&mut member.march, member.score[usize::from(depth > 0)]);
@@ -142,19 +175,27 @@ impl Predictor {
             march.machine.repeat(member.finish, usize::from(depth + 1 == self.periods), lanes);
             member.screen.into_iter().for_each(|screen| march.machine.repeat(screen, 1, lanes));
         }
-        self.combine(|member| (member.bound, member.violation));
-        let [finite, infinite] = compare_lanes(&self.bounds, f64::INFINITY);
-        self.has_ruled_out |= occupied & !(finite | infinite) != 0;
     }
 
-    /// Joins the members' bounds and violations.
-    fn combine(&mut self, rank_of: impl Fn(&Member) -> (Var, Option<Var>)) {
-        for (index, member) in self.members.iter().enumerate() {
-            let ((bound, violation), machine) = (rank_of(member), &member.march.machine);
-            let (bounds, violations) = (machine.lanes(bound), violation.map(|var| machine.lanes(var)));
+    /// Makes the inputs those of the period before, too.
+    #[inline]
+    fn hold_inputs(&mut self) {
+        for Member { march, drive, .. } in self.members.iter_mut().filter(|_| self.reads_previous) {
+            for (&now, &previous) in drive.values.iter().zip(&drive.previous) {
+                let values: [f64; LANES] = std::array::from_fn(|lane| march.machine.lanes(now)[lane]);
+                march.machine.load(previous, &values);
+            }
+        }
+    }
+
+    /// Joins the members' ranks into `bounds` and `violations`.
+    pub fn combine(&mut self, lanes: usize) {
+        for (index, Member { march, bound, violation, .. }) in self.members.iter().enumerate() {
+            let (bounds, violations) =
+                (&march.machine.lanes(*bound)[..lanes], violation.map(|var| &march.machine.lanes(var)[..lanes]));
             if index == 0 {
-                self.bounds.copy_from_slice(bounds);
-                violations.into_iter().for_each(|own| self.violations.copy_from_slice(own));
+                self.bounds[..lanes].copy_from_slice(bounds);
+                violations.into_iter().for_each(|own| self.violations[..lanes].copy_from_slice(own));
                 continue;
             }
             let combine = if self.worst_case { Op::Max } else { Op::Add };
@@ -166,46 +207,9 @@ impl Predictor {
         }
     }
 
-    /// The most nodes that [`Predictor::look_ahead`] would count, if it can be used.
-    pub fn price_of_look(&self, depth: usize, alive: u64) -> Option<u64> {
-        let is_possible = alive != 0 && self.members.iter().all(|member| member.boxes.is_some());
-        is_possible.then(|| BOX_NODES * (self.periods - depth - 1) as u64 * u64::from(alive.count_ones()))
-    }
-
-    /// Of the lanes whose period `depth` has been predicted, those that could still equal or beat `best`.
-    pub fn look_ahead(&mut self, depth: usize, alive: u64, best: Rank) -> u64 {
-        let (lanes, mut hopeful) = (LANES - alive.leading_zeros() as usize, alive);
-        for later in depth + 1..self.periods {
-            self.nodes += BOX_NODES * u64::from(alive.count_ones());
-            for Member { march, boxes, plain, .. } in &mut self.members {
-                let Some((boxes, (_, count))) = boxes.as_ref().zip(*plain) else { return hopeful };
-                let (before, after) = (usize::from(self.sample_start), usize::from(!self.sample_start));
-                let (first, last) = (usize::from(later == depth + 1), usize::from(later + 1 == self.periods));
-                let order = [
-                    (boxes.open, first),
-                    (boxes.score, before),
-                    (boxes.step, count),
-                    (boxes.score, after),
-                    (boxes.finish, last),
-                ];
-                order.into_iter().for_each(|(routine, times)| march.machine.repeat(routine, times, lanes));
-            }
-            self.combine(|member| member.boxes.as_ref().map_or((member.bound, None), |own| (own.bound, own.violation)));
-            // What is below, equal to or above a number is itself a number.
-            let above = |values: &[f64; LANES], limit: f64| {
-                let ([below, equal], [finite, infinite]) =
-                    (compare_lanes(values, limit), compare_lanes(values, f64::INFINITY));
-                ((finite | infinite) & !below & !equal, equal, finite | infinite)
-            };
-            let ((dearer, _, known), (less_safe, as_safe, _)) =
-                (above(&self.bounds, best.cost), above(&self.violations, best.violation));
-            hopeful &= !(less_safe | as_safe & dearer);
-            if hopeful & known == 0 {
-                break;
-            }
-        }
-        self.combine(|member| (member.bound, member.violation));
-        hopeful
+    /// The least that can be added to the cost so far.
+    pub fn least_to_come(&self) -> f64 {
+        self.members.iter().map(|member| member.least_to_come).fold(f64::INFINITY, f64::min)
     }
 
     /// The least that a period with an input at one of its levels can cost. Nothing is known of a continuous one.
@@ -228,22 +232,19 @@ impl Predictor {
         mut after_period: impl FnMut(&Self, usize),
     ) {
         self.rewind();
+        let mut values = [0.0; LANES];
         for depth in 0..self.periods {
             for input in 0..self.before.len() {
-                let (value, before) = (&value, self.before[input]);
-                self.set_input(input, false, (0..lanes).map(move |lane| (lane, value(lane, depth, input))));
-                if self.reads_previous {
-                    self.set_input(
-                        input,
-                        true,
-                        (0..lanes).map(move |lane| {
-                            (lane, depth.checked_sub(1).map_or(before, |depth| value(lane, depth, input)))
-                        }),
-                    );
-                }
+                (0..lanes).for_each(|lane| values[lane] = value(lane, depth, input));
+                self.members
+                    .iter_mut()
+                    .for_each(|own| own.march.machine.load(own.drive.values[input], &values[..lanes]));
             }
-            self.predict(depth, u64::MAX >> (LANES - lanes));
+            self.predict(depth..depth + 1, lanes);
             after_period(self, depth);
         }
+        self.combine(lanes);
+        self.nodes += (lanes * self.periods) as u64;
+        self.has_ruled_out |= self.bounds[..lanes].iter().any(|bound| bound.is_nan());
     }
 }

@@ -3,6 +3,16 @@
 use super::cost::Constraint;
 use crate::expr::{Assignments, Graph, Id, Op, Var};
 
+/// What a carried variable is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// The model's state at this position.
+    State(usize),
+    Peak,
+    Violation,
+    Cost,
+}
+
 pub struct Totals {
     pub cost: Var,
     pub bound: Var,
@@ -26,8 +36,9 @@ impl Totals {
     }
 
     /// What a node carries beside its states.
-    pub fn carried(&self) -> impl Iterator<Item = Var> {
-        self.peaks.iter().map(|peak| peak.0).chain(self.violation).chain([self.cost])
+    pub fn carried(&self) -> impl Iterator<Item = (Var, Role)> {
+        let peaks = self.peaks.iter().map(|peak| (peak.0, Role::Peak));
+        peaks.chain(self.violation.map(|var| (var, Role::Violation))).chain([(self.cost, Role::Cost)])
     }
 
     /// The bound and the final cost add their parts in one order, so rounding cannot lift the bound above the cost.

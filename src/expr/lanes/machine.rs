@@ -1,76 +1,62 @@
-//! A program with its registers, and the choice of vector instructions.
+//! A program with its registers.
 
 use std::sync::Arc;
 
-use super::kernel::{self, LANES};
-#[cfg(target_arch = "x86_64")]
-use super::x86;
+use super::engine::{Backend, Engine, SCRATCH};
+use super::kernel::{Job, LANES};
 use crate::expr::tape::Instruction;
 use crate::expr::{Program, Routine, Var};
 
-/// A way to execute tapes. All give the same bits.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::expr) enum Backend {
-    Portable,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-}
-
-impl Backend {
-    /// What this CPU can run, slowest first.
-    pub(in crate::expr) fn available() -> Vec<Backend> {
-        #[cfg(target_arch = "x86_64")]
-        let faster = [
-            (Backend::Avx2, is_x86_feature_detected!("avx2")),
-            (Backend::Avx512, is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq")),
-        ];
-        #[cfg(not(target_arch = "x86_64"))]
-        let faster: [(Backend, bool); 0] = [];
-        [(Backend::Portable, true)]
-            .into_iter()
-            .chain(faster)
-            .filter_map(|(backend, ok)| ok.then_some(backend))
-            .collect()
-    }
-}
-
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-pub(super) struct CacheLine([f64; 8]);
+struct CacheLine([f64; 8]);
 
-/// A program with its registers.
-pub struct Machine {
-    pub(super) program: Arc<Program>,
-    backend: Backend,
-    pub(super) memory: Vec<CacheLine>,
-    /// Lanes in a register: 1, 8, 16, 32 or 64.
-    pub(super) stride: usize,
-    /// Counts changes to steady variables; a routine's hoisted values date from one such count.
-    epoch: u64,
-    hoisted_at: Vec<u64>,
+#[derive(Clone)]
+struct Progress {
+    /// The count of changes to steady variables that the hoisted values date from.
+    hoisted_at: u64,
+    hoisted: Engine,
+    body: Engine,
 }
 
-fn padded(lanes: usize) -> usize {
-    if lanes <= 1 { 1 } else { lanes.next_power_of_two().max(8) }
+/// A copy has its own registers, and shares the program.
+#[derive(Clone)]
+pub struct Machine {
+    program: Arc<Program>,
+    memory: Vec<CacheLine>,
+    /// Lanes in a register: 4, 8, 16, 32 or 64.
+    stride: usize,
+    /// Lanes that were asked for.
+    lanes: usize,
+    /// Counts changes to steady variables.
+    epoch: u64,
+    routines: Vec<Progress>,
 }
 
 impl Machine {
     /// Every variable starts at zero.
     pub fn new(program: Arc<Program>, lanes: usize) -> Self {
-        Self::on(*Backend::available().last().unwrap_or(&Backend::Portable), program, lanes)
+        Self::on(Backend::best(), program, lanes)
     }
 
     pub(in crate::expr) fn on(backend: Backend, program: Arc<Program>, lanes: usize) -> Self {
-        assert!(lanes <= LANES && Backend::available().contains(&backend));
         let in_range = |instruction: &Instruction| {
             (instruction.a.max(instruction.b).max(instruction.to) as usize) < program.registers
         };
+        assert!(lanes <= LANES);
         assert!(program.routines.iter().flat_map(|tapes| tapes.hoisted.iter().chain(&tapes.body)).all(in_range));
-        let stride = padded(lanes);
-        let memory = vec![CacheLine([0.0; 8]); (program.registers * stride).div_ceil(8)];
-        Machine { hoisted_at: vec![0; program.routines.len()], program, backend, memory, stride, epoch: 1 }
+        let (stride, registers) = (lanes.next_power_of_two().max(4), program.registers as u32);
+        let memory = vec![CacheLine([0.0; 8]); ((registers + SCRATCH) as usize * stride).div_ceil(8)];
+        let progress = |_| Progress {
+            hoisted_at: 0,
+            hoisted: Engine::new(backend, registers, registers),
+            body: Engine::new(backend, program.steady.len() as u32, registers),
+        };
+        Machine { routines: program.routines.iter().map(progress).collect(), program, memory, stride, lanes, epoch: 1 }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.memory[..])
     }
 
     pub fn program(&self) -> &Program {
@@ -112,39 +98,40 @@ impl Machine {
         padding.fill(values.last().copied().unwrap_or(0.0));
     }
 
+    /// As [`Machine::load`], but leaves what is hoisted alone if the values are there already.
     #[inline]
-    pub fn run(&mut self, routine: Routine) {
-        self.repeat(routine, 1, self.stride);
+    pub fn update(&mut self, var: Var, values: &[f64]) {
+        let (used, padding) = self.lanes(var).split_at(values.len());
+        let differences = used.iter().zip(values).fold(0, |bits, (old, new)| bits | old.to_bits() ^ new.to_bits());
+        if differences != 0 || padding.last().is_some_and(|old| Some(old) != values.last()) {
+            self.load(var, values);
+        }
     }
 
-    /// Runs the routine `times` times on at least the first `active` lanes.
+    #[inline]
+    pub fn run(&mut self, routine: Routine) {
+        self.repeat(routine, 1, self.lanes);
+    }
+
+    /// Runs the routine `times` times on the first `active` lanes. What it assigns is undefined in the others.
     #[inline]
     pub fn repeat(&mut self, routine: Routine, times: usize, active: usize) {
         if times == 0 {
             return;
         }
-        let tapes = &self.program.routines[routine.0];
+        let (tapes, progress) = (&self.program.routines[routine.0], &mut self.routines[routine.0]);
         debug_assert!(times <= 1 || !tapes.writes_steady);
-        let memory = self.memory.as_mut_ptr().cast::<f64>();
-        let (backend, stride) = (self.backend, self.stride);
-        // SAFETY: `on` checked the backend and that every register lies in `memory`; the width is at most the stride.
-        let execute = |tape: &[Instruction], times, width| unsafe {
-            let job = kernel::Job { tape, memory, stride, width, times };
-            match backend {
-                _ if width == 1 => kernel::execute::<f64, 1>(job),
-                Backend::Portable => kernel::execute::<f64, 8>(job),
-                #[cfg(target_arch = "x86_64")]
-                Backend::Avx2 => x86::avx2(job),
-                #[cfg(target_arch = "x86_64")]
-                Backend::Avx512 => x86::avx512(job),
+        let (memory, stride) = (self.memory.as_mut_ptr().cast::<f64>(), self.stride);
+        let job = |tape, times, width: usize| Job { tape, memory, stride, width: width.clamp(1, stride), times };
+        // SAFETY: `on` checked that every register lies in `memory`, and each engine keeps to one tape and stride.
+        unsafe {
+            if !tapes.hoisted.is_empty() && progress.hoisted_at != self.epoch {
+                progress.hoisted.execute(job(&tapes.hoisted, 1, self.lanes));
+                progress.hoisted_at = self.epoch;
             }
-        };
-        if !tapes.hoisted.is_empty() && self.hoisted_at[routine.0] != self.epoch {
-            execute(&tapes.hoisted, 1, stride);
-            self.hoisted_at[routine.0] = self.epoch;
-        }
-        if !tapes.body.is_empty() {
-            execute(&tapes.body, times, if active <= 1 { 1 } else { active.next_multiple_of(8).min(stride) });
+            if !tapes.body.is_empty() {
+                progress.body.execute(job(&tapes.body, times, active));
+            }
         }
         self.epoch += u64::from(tapes.writes_steady);
     }

@@ -1,17 +1,12 @@
-//! Runs tapes across up to 64 lanes, with the widest vector instructions that the CPU has.
-//!
-//! This module is the only home of `unsafe`.
-#![expect(unsafe_code, reason = "vector intrinsics, and register access checked once per program")]
+//! Runs tapes across up to 64 lanes: by an interpreter, or as machine code once a tape has proved to be hot.
+#![expect(unsafe_code, reason = "generated code, and register access checked once per program")]
 
+mod engine;
 mod kernel;
 mod machine;
-mod masks;
-mod transfer;
-#[cfg(target_arch = "x86_64")]
-mod x86;
+mod native;
 
-pub use kernel::LANES;
 #[cfg(test)]
-pub(super) use machine::Backend;
+pub(super) use engine::Backend;
+pub use kernel::LANES;
 pub use machine::Machine;
-pub use masks::{compare_lanes, each_lane};

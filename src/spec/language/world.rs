@@ -8,7 +8,7 @@ use super::dynamics::{Dynamics, Parameter, Values};
 use super::fit::StageSpec;
 use crate::error::Origin;
 use crate::spec::collections::{Layers, Named, OneOrMore, Overlay};
-use crate::spec::declare::block;
+use crate::spec::declare::{block, choice};
 use crate::spec::scalar::{Expr, Place, Scalar, Spelling, Text};
 use crate::spec::shape::{Declared, Role, Shape};
 use crate::spec::typed::node_of;
@@ -24,10 +24,19 @@ block! {
     }
 }
 
+choice! {
+    pub enum Stored {
+        All = "all",
+        None = "none",
+    }
+}
+
 block! {
     pub struct OutputSpec {
         /// all, none or a list of names
         trajectories: Option<OneOrMore<Text>>,
+        /// Whether each decision gets a row (all)
+        decisions: Option<Stored>,
     }
 }
 
@@ -134,5 +143,9 @@ impl World {
     /// Whether the runs of this world, or of one of its baselines, have a controller.
     pub fn has_controller(&self) -> bool {
         self.controller().is_some() || self.baselines.values().any(|baseline| baseline.controller.is_some())
+    }
+
+    pub fn stores_decisions(&self) -> bool {
+        self.output.as_ref().and_then(|output| output.decisions) != Some(Stored::None)
     }
 }

@@ -1,0 +1,218 @@
+//! Takes turns between passes over ever finer boxes and exact passes that those guide, until an exact pass has left
+//! nothing out. Only counts decide what comes next, so every machine does the same.
+
+use super::exact::{self, Exact};
+use super::guide::{Ceiling, Diagram, Guide};
+use super::incumbent::Incumbent;
+use super::merging::Grid;
+use super::modes::Modes;
+use super::relax::{self, Relaxation};
+use crate::control::decision::Status;
+use crate::control::input::Input;
+use crate::control::mpc::habits::Habits;
+use crate::control::mpc::planner::{Experience, Plan, Planner, Solved};
+use crate::control::mpc::predictor::{Predictor, Rank, Situation};
+use crate::expr::LANES;
+use crate::model::Built;
+
+/// A search of fewer nodes is quicker without merged boxes.
+const SMALL: u64 = 20_000;
+/// The nodes of a first wave that has no diagram to follow.
+const BLIND_BEAM: u64 = 2000;
+/// A search that has gone on this long also tries the incumbent's neighbours, for as long again.
+const PATIENCE: u64 = 200_000;
+/// Cells in a doubling of a state.
+const COARSEST: f64 = 12.0;
+const FINEST: f64 = 1e6;
+
+pub struct Search {
+    modes: Modes,
+    max_nodes: u64,
+    exact: Exact,
+    /// Compiled when a search first turns out not to be small. Not every predictor has one.
+    relaxation: Option<Option<Relaxation>>,
+    /// The latest that was finished, and the one to make the next in.
+    diagrams: [Diagram; 2],
+}
+
+/// One solve.
+struct Progress<'a> {
+    predictor: &'a mut Predictor,
+    situation: &'a Situation<'a>,
+    habits: &'a mut Habits,
+    incumbent: Incumbent,
+    /// Of the members' costs.
+    weights: Vec<f64>,
+    has_diagram: bool,
+    bound: f64,
+}
+
+impl Progress<'_> {
+    /// Gives all the weight to the model in which the incumbent does worst, if the worst counts. Returns the
+    /// incumbent's violation, and its cost before the end.
+    fn weigh(&mut self, modes: &Modes) -> Rank {
+        let Progress { predictor, incumbent, weights, .. } = self;
+        if incumbent.plan.is_empty() {
+            return Rank::WORST;
+        }
+        predictor.roll(1, |_, depth, input| modes.values[input][incumbent.plan[depth] as usize], |_, _| {});
+        let totals: Vec<[f64; 2]> =
+            predictor.members.iter().map(|own| [own.bound, own.cost].map(|var| own.march.machine.first(var))).collect();
+        if predictor.worst_case {
+            let worst = (0..totals.len()).max_by(|&a, &b| totals[a][0].total_cmp(&totals[b][0]));
+            *weights = (0..totals.len()).map(|at| f64::from(Some(at) == worst)).collect();
+        }
+        Rank { cost: weights.iter().zip(totals).map(|(weight, own)| weight * own[1]).sum(), ..incumbent.rank }
+    }
+}
+
+impl Search {
+    pub fn new(predictor: &Predictor, inputs: &[Input], max_nodes: u64) -> Built<Self> {
+        let modes = Modes::new(inputs, predictor.reads_previous, |input, level| predictor.floor(input, level))?;
+        Ok(Search { modes, max_nodes, exact: Exact::default(), relaxation: None, diagrams: Default::default() })
+    }
+
+    /// Each input's.
+    pub fn levels(&self) -> impl Iterator<Item = &[f64]> {
+        self.modes.rules.iter().map(|rules| &rules.levels[..])
+    }
+
+    /// The plans that hold one choice, and the last plan.
+    fn guesses(&mut self, periods: usize, warm: &Plan) -> Vec<Vec<u16>> {
+        let (values, modes) = (self.modes.values.clone(), &mut self.modes);
+        let steady = (0..modes.choices()).step_by(modes.choices().div_ceil(LANES - 1));
+        let mut guesses: Vec<Vec<u16>> =
+            steady.map(|choice| modes.follow(periods, |_, input| values[input][choice])).collect();
+        guesses.extend(
+            (!warm.is_empty()).then(|| modes.follow(periods, |depth, input| warm[depth.min(warm.len() - 1)][input])),
+        );
+        guesses
+    }
+
+    /// An exact pass of about so many nodes, of which the first wave takes `beam`. Returns whether it left nothing out.
+    fn search(&mut self, progress: &mut Progress, nodes: u64, beam: u64) -> bool {
+        let Progress { predictor, situation, habits, incumbent, weights, has_diagram, bound } = progress;
+        let (diagram, most) = (has_diagram.then_some(&self.diagrams[0]), predictor.nodes + nodes);
+        let guide = Guide { modes: &mut self.modes, diagram, periods: predictor.periods, weights };
+        let mut task = exact::Task { predictor, situation, guide, incumbent, ledger: &mut habits.ledger };
+        let left = self.exact.pass(&mut task, most, beam.min(nodes));
+        *bound = bound.max(left.unwrap_or(f64::INFINITY));
+        left.is_none()
+    }
+
+    /// A pass over boxes. Returns its nodes, unless the search would have had more than `most`.
+    fn relax(&mut self, progress: &mut Progress, fineness: f64, typical: Rank, most: u64) -> Option<u64> {
+        let Progress { predictor, situation, incumbent, weights, has_diagram, bound, .. } = progress;
+        let relaxation =
+            self.relaxation.get_or_insert_with(|| predictor.for_boxes(false).map(Relaxation::new)).as_mut()?;
+        let mut task = relax::Task {
+            guide: Guide { modes: &mut self.modes, diagram: None, periods: predictor.periods, weights },
+            grid: Grid::new(relaxation.start(situation)?, fineness, typical),
+            ceiling: Ceiling::above(incumbent.rank),
+            diagram: &mut self.diagrams[1],
+        };
+        let before = predictor.nodes;
+        *bound = bound.max(relaxation.pass(&mut task, &mut predictor.nodes, most)?);
+        self.diagrams.swap(0, 1);
+        *has_diagram = true;
+        Some(predictor.nodes - before)
+    }
+
+    /// Goes on for as long as finer boxes fit in the nodes. Returns whether the incumbent is proved.
+    fn refine(&mut self, progress: &mut Progress, mut allowance: u64) -> bool {
+        let (typical, plain_bound) = (progress.weigh(&self.modes), progress.bound);
+        let (mut fineness, mut has_descended) = (COARSEST, false);
+        progress.habits.boxes_help = false;
+        loop {
+            // Unless the boxes are known to help, the exact search keeps its own `max_nodes`.
+            let most = if progress.habits.boxes_help { 2 * self.max_nodes } else { self.max_nodes };
+            let Some(spent) = self.relax(progress, fineness, typical, most) else { return false };
+            let relaxed = progress.bound;
+            let is_proved = self.search(progress, spent / 8, u64::MAX);
+            let cost = progress.incumbent.rank.cost;
+            progress.habits.boxes_help = cost - relaxed <= 0.75 * (cost - plain_bound.max(-cost.abs()));
+            if is_proved {
+                return true;
+            }
+
+            if progress.predictor.nodes > PATIENCE && !std::mem::replace(&mut has_descended, true) {
+                progress.incumbent.descend(progress.predictor, &mut self.modes, PATIENCE);
+            }
+            if !progress.habits.boxes_help {
+                allowance = 8 * allowance.max(spent);
+                progress.habits.patience = allowance;
+                if self.search(
+                    progress,
+                    allowance.min(self.max_nodes.saturating_sub(progress.predictor.nodes)),
+                    BLIND_BEAM,
+                ) {
+                    return true;
+                }
+            }
+            // The boxes grow about as the square of the fineness.
+            let room = (2 * self.max_nodes).saturating_sub(progress.predictor.nodes) as f64 / spent.max(1) as f64;
+            let factor = (0.8 * room).sqrt().min(if progress.habits.boxes_help { 2.0 } else { 8.0 });
+            fineness *= factor;
+            if factor < 1.1 || fineness > FINEST {
+                return false;
+            }
+        }
+    }
+
+    /// Returns whether the incumbent is proved to be the best.
+    fn prove(&mut self, progress: &mut Progress) -> bool {
+        let Habits { boxes_help, nodes: last_nodes, patience, .. } = progress.habits;
+        *patience -= *patience / 16;
+        let allowance = if *boxes_help { SMALL * u64::from(*last_nodes < SMALL / 2) } else { SMALL.max(*patience) };
+        if allowance > 0 && self.search(progress, allowance.min(self.max_nodes), BLIND_BEAM) {
+            progress.habits.boxes_help = false;
+            return true;
+        } else if self.refine(progress, allowance) {
+            return true;
+        }
+
+        let effort = (self.max_nodes / 8).max(PATIENCE / 2);
+        progress.incumbent.descend(progress.predictor, &mut self.modes, effort);
+        let left = if progress.habits.boxes_help { self.max_nodes / 8 } else { self.max_nodes };
+        self.search(progress, left, u64::MAX) || {
+            progress.incumbent.descend(progress.predictor, &mut self.modes, effort);
+            false
+        }
+    }
+}
+
+impl Planner for Search {
+    fn solve(
+        &mut self,
+        predictor: &mut Predictor,
+        situation: &Situation,
+        experience: &mut Experience,
+    ) -> Option<Solved> {
+        self.modes.start(&situation.inputs);
+        self.exact.start();
+        let (guesses, mut incumbent) = (self.guesses(predictor.periods, &experience.plan), Incumbent::NONE);
+        incumbent.try_plans(predictor, &self.modes, &guesses);
+
+        let (habits, weights) =
+            (&mut experience.habits, vec![1.0 / predictor.members.len() as f64; predictor.members.len()]);
+        habits.ledger.age(predictor.periods);
+        let bound = predictor.least_to_come();
+        let mut progress = Progress { predictor, situation, habits, incumbent, weights, has_diagram: false, bound };
+        let is_proved = self.prove(&mut progress);
+        progress.habits.nodes = progress.predictor.nodes;
+
+        let Incumbent { rank, plan } = Some(progress.incumbent).filter(|own| !own.plan.is_empty())?;
+        let values = |choice: u16| self.modes.values.iter().map(|values| values[choice as usize]).collect();
+        let status = match is_proved {
+            false => Status::Unproved,
+            true if rank.violation > 0.0 => Status::Infeasible,
+            true => Status::Optimal,
+        };
+        Some(Solved {
+            plan: plan.into_iter().map(values).collect(),
+            rank,
+            status,
+            bound: progress.bound.min(rank.cost),
+        })
+    }
+}
