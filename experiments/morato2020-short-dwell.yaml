@@ -1,9 +1,6 @@
 title: "Morato 2020: dwell times of a week or less"
 extends: [common/morato2020-mpc.yaml, common/morato2020-journal.yaml]
 
-# Enough to prove every decision but some of the nominal row's at N_m = 2, which the default of 1e7 cannot prove either.
-controller: {max_nodes: 2.5e6}
-
 sweep:
   N_m: [2, 5, 7]
 

@@ -1,11 +1,13 @@
 //! Random numbers that are the same on every platform: all their mathematics comes from `libm`.
 
+mod binomial;
 mod counts;
 mod distribution;
 mod normal;
 mod seed;
 
-pub use counts::{binomials, poisson};
+pub use binomial::binomials;
+pub use counts::poisson;
 pub use distribution::Distribution;
 pub use normal::{add_noise, normal, normal_quantile};
 pub use seed::{Seed, Stream};

@@ -7,10 +7,35 @@ pub struct Habits {
     pub ledger: Ledger,
     /// Whether merged boxes closed much of the last search's gap.
     pub boxes_help: bool,
-    /// What the last search took.
-    pub nodes: u64,
-    /// What the next may take before it tries merged boxes again.
-    pub patience: u64,
+    /// What a search without them may take before it gives way to them.
+    patience: u64,
+    /// The decisions until such a search is tried again, and how many were waited last time.
+    wait: u32,
+    last_wait: u32,
+}
+
+impl Habits {
+    /// A search of fewer nodes is quicker without merged boxes.
+    const SMALL: u64 = 20_000;
+
+    /// The nodes for a first search without merged boxes.
+    pub fn plain_allowance(&mut self) -> u64 {
+        self.wait = self.wait.saturating_sub(1);
+        if self.wait > 0 && self.patience > Self::SMALL { 0 } else { self.patience.max(Self::SMALL) }
+    }
+
+    pub fn note_plain(&mut self, has_finished: bool) {
+        self.last_wait = if has_finished { 0 } else { (2 * self.last_wait + 2).min(64) };
+        self.wait = self.last_wait;
+    }
+
+    pub fn note_boxes(&mut self, nodes: u64) {
+        // A box takes longer than a node, and a search that gives way has been in vain.
+        self.patience = if self.boxes_help { nodes } else { 3 * nodes };
+        if !self.boxes_help {
+            (self.wait, self.last_wait) = (0, 0);
+        }
+    }
 }
 
 #[derive(Clone, Copy, Default)]

@@ -9,7 +9,7 @@ use super::incumbent::Incumbent;
 use super::lookahead;
 use super::nodes::{CARRIED, Helpers, Move, Nodes, SHARE, Stage, periods_of};
 use crate::control::mpc::habits::Ledger;
-use crate::control::mpc::predictor::{Predictor, Situation};
+use crate::control::mpc::predictor::{Predictor, Rank, Situation};
 use crate::expr::LANES;
 
 /// The values that the nodes of all depths may hold.
@@ -22,8 +22,8 @@ pub struct Exact {
     /// Boxes for any input, compiled when they are first wanted, and whether they have started from this decision.
     wide: Option<Option<Predictor>>,
     has_wide_started: bool,
-    /// The nodes of the latest depth that may still win.
-    hopeful: Vec<usize>,
+    /// The nodes of the latest depth that may still win, each with the least that it can rank.
+    hopeful: Vec<(usize, Rank)>,
     nodes: Vec<Nodes>,
     /// The move that made each node.
     arrivals: Vec<Vec<Move>>,
@@ -139,7 +139,11 @@ impl Exact {
             if rank.cost.is_nan() {
                 task.predictor.has_ruled_out = true;
             } else if rank < incumbent.rank || (rank == incumbent.rank && incumbent.could_yield_to(&plan())) {
-                if depth == task.guide.periods { _ = incumbent.offer(rank, &plan()) } else { self.hopeful.push(node) }
+                if depth == task.guide.periods {
+                    _ = incumbent.offer(rank, &plan())
+                } else {
+                    self.hopeful.push((node, rank))
+                }
             }
         }
         if !self.hopeful.is_empty() && depth > 0 {
@@ -147,14 +151,14 @@ impl Exact {
         }
 
         let (ceiling, mut counts) = (Ceiling::above(task.incumbent.rank), [self.hopeful.len(), 0, 0]);
-        for &node in &self.hopeful {
+        for &(node, ahead) in &self.hopeful {
             task.guide.moves(
                 (depth, node),
                 &self.arrivals[depth][node],
                 self.nodes[depth].record(node),
                 ceiling,
                 |own, length| {
-                    self.queues[depth + length].push(own);
+                    self.queues[depth + length].push(Move { least: own.least.max(ahead.cost), ..own });
                     (counts[1], counts[2]) = (counts[1] + 1, counts[2] + length);
                 },
             );
@@ -170,14 +174,11 @@ impl Exact {
             boxes.start(situation);
         }
 
-        let nodes = &mut self.nodes[depth];
-        let chosen: Vec<usize> = self.hopeful.iter().step_by(self.hopeful.len() / count).take(count).copied().collect();
-        lookahead::look(boxes, &lookahead::sources(predictor, boxes), depth, &chosen, nodes);
         let (before, ceiling) = (self.hopeful.len(), Ceiling::above(incumbent.rank));
-        self.hopeful.retain(|&node| {
-            let rank = nodes.rank(node);
-            !ceiling.excludes(rank.violation, rank.cost)
-        });
+        let chosen: Vec<usize> = self.hopeful.iter().step_by(before / count).take(count).map(|own| own.0).collect();
+        let ranks = lookahead::look(boxes, &lookahead::sources(predictor, boxes), depth, &chosen, &self.nodes[depth]);
+        self.hopeful.iter_mut().step_by(before / count).zip(ranks).for_each(|(own, rank)| own.1 = rank);
+        self.hopeful.retain(|(_, rank)| !ceiling.excludes(rank.violation, rank.cost));
         predictor.nodes += ledger.record_look(depth, count, before - self.hopeful.len());
     }
 }

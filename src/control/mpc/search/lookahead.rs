@@ -1,8 +1,8 @@
 //! A lower bound on every plan through a node: its state is stepped to the horizon as a box, with each input anywhere in
 //! its range. That pays where most of the cost comes at the end, and there merged boxes are too coarse to help.
 
-use super::nodes::{BOUND, CARRIED, Nodes, VIOLATION};
-use crate::control::mpc::predictor::Predictor;
+use super::nodes::{CARRIED, Nodes};
+use crate::control::mpc::predictor::{Predictor, Rank};
 use crate::expr::LANES;
 
 /// For each variable that the boxes carry, the place in a point's record that it starts from.
@@ -15,8 +15,9 @@ pub fn sources(points: &Predictor, boxes: &Predictor) -> Vec<usize> {
     sources
 }
 
-/// Raises the bounds and violations of the chosen nodes.
-pub fn look(boxes: &mut Predictor, sources: &[usize], depth: usize, chosen: &[usize], nodes: &mut Nodes) {
+/// The least that each chosen node's plans can rank.
+pub fn look(boxes: &mut Predictor, sources: &[usize], depth: usize, chosen: &[usize], nodes: &Nodes) -> Vec<Rank> {
+    let mut ranks = Vec::new();
     for chosen in chosen.chunks(LANES) {
         let (mut sources, mut is_usable) = (sources.iter(), [true; LANES]);
         for member in &mut boxes.members {
@@ -30,11 +31,11 @@ pub fn look(boxes: &mut Predictor, sources: &[usize], depth: usize, chosen: &[us
         }
         boxes.predict(depth..boxes.periods, chosen.len());
         boxes.combine(chosen.len());
-        for (lane, &node) in chosen.iter().enumerate().filter(|own| is_usable[own.0]) {
-            for (place, least) in [(BOUND, boxes.bounds[lane]), (VIOLATION, boxes.violations[lane])] {
-                let own = &mut nodes.record_mut(node)[place];
-                *own = own.max(least);
-            }
+        for (lane, &node) in chosen.iter().enumerate() {
+            let (own, ahead) = (nodes.rank(node), boxes.rank(lane));
+            let raised = Rank { violation: own.violation.max(ahead.violation), cost: own.cost.max(ahead.cost) };
+            ranks.push(if is_usable[lane] { raised } else { own });
         }
     }
+    ranks
 }

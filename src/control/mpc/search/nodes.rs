@@ -75,10 +75,6 @@ impl Nodes {
         &self.values[node * self.width..][..self.width]
     }
 
-    pub fn record_mut(&mut self, node: usize) -> &mut [f64] {
-        &mut self.values[node * self.width..][..self.width]
-    }
-
     #[inline]
     pub fn rank(&self, node: usize) -> Rank {
         Rank { violation: self.record(node)[VIOLATION], cost: self.record(node)[BOUND] }

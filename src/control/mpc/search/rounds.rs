@@ -15,8 +15,6 @@ use crate::control::mpc::predictor::{Predictor, Rank, Situation};
 use crate::expr::LANES;
 use crate::model::Built;
 
-/// A search of fewer nodes is quicker without merged boxes.
-const SMALL: u64 = 20_000;
 /// The nodes of a first wave that has no diagram to follow.
 const BLIND_BEAM: u64 = 2000;
 /// A search that has gone on this long also tries the incumbent's neighbours, for as long again.
@@ -140,7 +138,6 @@ impl Search {
             }
             if !progress.habits.boxes_help {
                 allowance = 8 * allowance.max(spent);
-                progress.habits.patience = allowance;
                 if self.search(
                     progress,
                     allowance.min(self.max_nodes.saturating_sub(progress.predictor.nodes)),
@@ -161,13 +158,18 @@ impl Search {
 
     /// Returns whether the incumbent is proved to be the best.
     fn prove(&mut self, progress: &mut Progress) -> bool {
-        let Habits { boxes_help, nodes: last_nodes, patience, .. } = progress.habits;
-        *patience -= *patience / 16;
-        let allowance = if *boxes_help { SMALL * u64::from(*last_nodes < SMALL / 2) } else { SMALL.max(*patience) };
-        if allowance > 0 && self.search(progress, allowance.min(self.max_nodes), BLIND_BEAM) {
-            progress.habits.boxes_help = false;
-            return true;
-        } else if self.refine(progress, allowance) {
+        let allowance = progress.habits.plain_allowance();
+        if allowance > 0 {
+            let is_proved = self.search(progress, allowance.min(self.max_nodes), BLIND_BEAM);
+            progress.habits.note_plain(is_proved);
+            if is_proved {
+                return true;
+            }
+        }
+        let before = progress.predictor.nodes;
+        let is_proved = self.refine(progress, allowance);
+        progress.habits.note_boxes(progress.predictor.nodes - before);
+        if is_proved {
             return true;
         }
 
@@ -199,7 +201,6 @@ impl Planner for Search {
         let bound = predictor.least_to_come();
         let mut progress = Progress { predictor, situation, habits, incumbent, weights, has_diagram: false, bound };
         let is_proved = self.prove(&mut progress);
-        progress.habits.nodes = progress.predictor.nodes;
 
         let Incumbent { rank, plan } = Some(progress.incumbent).filter(|own| !own.plan.is_empty())?;
         let values = |choice: u16| self.modes.values.iter().map(|values| values[choice as usize]).collect();

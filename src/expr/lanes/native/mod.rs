@@ -5,6 +5,9 @@ mod encode;
 mod registers;
 mod steps;
 
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
 use memmap2::{Mmap, MmapMut};
 
 pub use encode::Shape;
@@ -26,12 +29,28 @@ struct Segment {
 }
 
 pub struct Native {
-    code: Mmap,
+    code: Arc<Mmap>,
     constants: Vec<f64>,
     segments: Vec<Segment>,
     lanes: usize,
     /// The first of the [`SCRATCH`] registers, which holds the accumulator across a call.
     accumulator: u32,
+}
+
+/// Mapping memory halts every thread for a moment, so small code is kept for the next tape that has the same.
+fn executable(bytes: Vec<u8>) -> Option<Arc<Mmap>> {
+    static KEPT: Mutex<BTreeMap<Vec<u8>, Arc<Mmap>>> = Mutex::new(BTreeMap::new());
+    let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(code) = kept.get(&bytes) {
+        return Some(code.clone());
+    }
+    let mut code = MmapMut::map_anon(bytes.len()).ok()?;
+    code.copy_from_slice(&bytes);
+    let code = Arc::new(code.make_exec().ok()?);
+    if kept.len() < 512 && bytes.len() < 1 << 16 {
+        kept.insert(bytes, code.clone());
+    }
+    Some(code)
 }
 
 impl Native {
@@ -41,10 +60,8 @@ impl Native {
         i32::try_from((scratch + SCRATCH) as usize * job.stride * size_of::<f64>()).ok()?;
         let steps = steps::of_tape(job.tape, scratch);
         let (assembly, segments) = registers::allocate(&steps, encode::Assembly::new(shape, job.stride), kept, scratch);
-        let mut code = MmapMut::map_anon(assembly.bytes.len()).ok()?;
-        code.copy_from_slice(&assembly.bytes);
         let segments = segments.into_iter().map(|(offset, call)| Segment { offset, call }).collect();
-        let (code, constants) = (code.make_exec().ok()?, assembly.constants);
+        let (code, constants) = (executable(assembly.bytes)?, assembly.constants);
         Some(Native { code, constants, segments, lanes: shape.lanes(), accumulator: scratch })
     }
 
