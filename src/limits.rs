@@ -27,7 +27,9 @@ pub const ROWS: usize = 2_000_000;
 /// Stored trajectory values of one run.
 pub const TRAJECTORY_VALUES: usize = 50_000_000;
 pub const SOLVER_STEPS: f64 = 1e9;
-pub const MPC_PERIODS: usize = 1000;
+/// Periods times inputs, and the predictor's steps in a plan over ranges.
+pub const PLAN_VALUES: usize = 100_000;
+pub const PLAN_STEPS: usize = 2_000_000;
 /// Combinations of the levels of all inputs.
 pub const MPC_MOVES: usize = 4096;
 pub const FIT_WINDOWS: usize = 10_000;

@@ -15,6 +15,8 @@ pub struct Standing {
     pub position: Option<Position>,
     /// Decisions that have yet to take effect, oldest first: one for each period of delay.
     pub pending: Vec<f64>,
+    /// Of a range's budget, after those.
+    pub spare: f64,
 }
 
 impl Standing {
@@ -82,13 +84,17 @@ pub struct Actuator {
     at_first: Decided,
     /// The latest last, and back to the one that has taken effect.
     decided: VecDeque<Decided>,
-    spare: Decided,
+    unused: Decided,
+    /// Of a range's budget, in each lane.
+    spare: Vec<f64>,
+    /// What applies in the last period until a late decision takes effect.
+    outgoing: Vec<f64>,
 }
 
 impl Actuator {
     pub fn new(input: Input) -> Self {
-        let (table, at_first, decided, spare) = Default::default();
-        Actuator { input, table, at_first, decided, spare }
+        let (table, at_first, decided, unused, spare, outgoing) = Default::default();
+        Actuator { input, table, at_first, decided, unused, spare, outgoing }
     }
 
     pub fn begin(&mut self, lanes: usize) {
@@ -100,6 +106,7 @@ impl Actuator {
         let position = held.map_or(0, |position| self.table.number(position));
         self.at_first = Decided { values: vec![self.input.first; lanes], positions: vec![position; lanes] };
         self.decided.clear();
+        self.spare = vec![self.input.spare_after_delay(); lanes];
     }
 
     fn in_effect(&self) -> Option<&Decided> {
@@ -113,6 +120,11 @@ impl Actuator {
     /// The values in the last period that has applied.
     pub fn applied(&self) -> &[f64] {
         &self.in_effect().unwrap_or(&self.at_first).values
+    }
+
+    /// The values so long after the last decision.
+    pub fn applied_after(&self, time: f64) -> &[f64] {
+        if time < self.input.late { &self.outgoing } else { self.applied() }
     }
 
     pub fn last_decided(&self) -> &[f64] {
@@ -131,12 +143,20 @@ impl Actuator {
         });
         let held = std::iter::repeat_n(self.input.first, self.input.delay.saturating_sub(self.decided.len()));
         let waiting = self.decided.iter().skip(self.in_effect().is_some().into()).map(|own| own.values[lane]);
-        Standing { applied: self.applied()[lane], position, pending: held.chain(waiting).collect() }
+        Standing {
+            applied: self.applied()[lane],
+            position,
+            pending: held.chain(waiting).collect(),
+            spare: self.spare[lane],
+        }
     }
 
     /// Takes the allowed values nearest to those wanted, and moves on by one period. Notes the lanes that had a choice.
     pub fn commit(&mut self, wanted: &[f64], had_a_choice: &mut [bool]) {
-        let (mut next, last) = (std::mem::take(&mut self.spare), self.decided.back().unwrap_or(&self.at_first));
+        if self.input.late > 0.0 {
+            self.outgoing = self.applied().to_vec();
+        }
+        let (mut next, last) = (std::mem::take(&mut self.unused), self.decided.back().unwrap_or(&self.at_first));
         next.values.resize(wanted.len(), 0.0);
         next.positions.resize(wanted.len(), 0);
         if let Some(switched) = &self.input.switched {
@@ -150,16 +170,21 @@ impl Actuator {
                 (*value, *position, *had_a_choice) = (exit.value, exit.position, *had_a_choice | (exits.len() > 1));
             }
         } else {
-            let Input { low, high, max_move, .. } = self.input;
-            for (value, (&last, &wanted)) in next.values.iter_mut().zip(last.values.iter().zip(wanted)) {
-                *value = wanted.max(low).min(high).max(last - max_move).min(last + max_move);
+            let (input, lanes) = (&self.input, next.values.iter_mut().zip(last.values.iter().zip(wanted)));
+            if input.spare.is_finite() {
+                for ((value, (&last, &wanted)), spare) in lanes.zip(&mut self.spare) {
+                    *value = input.nearest_in_range(wanted, last, input.affordable(*spare));
+                    *spare -= *value - input.low;
+                }
+            } else {
+                lanes.for_each(|(value, (&last, &wanted))| *value = input.nearest_in_range(wanted, last, input.high));
             }
             had_a_choice.fill(true);
         }
 
         self.decided.push_back(next);
         if self.decided.len() > self.input.delay + 1 {
-            self.spare = self.decided.pop_front().unwrap_or_default();
+            self.unused = self.decided.pop_front().unwrap_or_default();
         }
     }
 }

@@ -58,9 +58,10 @@ impl Adaptation {
         self.problem.observations = usable
             .map(|(target, taken, value)| Observation { target, t: ticks[taken].t, value, period: None })
             .collect();
-        let change = |pair: &[Tick]| (pair[0].t, self.drive.settings(pair[1].applied_before.as_deref()));
+        let changes =
+            ticks.iter().flat_map(|tick| &tick.applied).map(|(t, values)| (*t, self.drive.settings(Some(values))));
         let idle = (f64::NEG_INFINITY, self.drive.settings(None));
-        self.problem.applied = [idle].into_iter().chain(ticks.windows(2).map(change)).collect();
+        self.problem.applied = [idle].into_iter().chain(changes).collect();
         if self.problem.observations.len() <= self.unknowns.len() {
             return None;
         }

@@ -9,13 +9,13 @@ use super::filter::Filter;
 use super::input::Input;
 use super::measurement::{Measurement, Reports, Tick};
 use super::observer::Observer;
+use super::schedule::{self, Act, Needs};
 use super::timing::Timing;
 use super::view::{Learned, View};
 use super::{mpc, pid, rule};
-use crate::data::slack;
 use crate::expr::{Interval, LANES};
 use crate::fit::ESTIMATE;
-use crate::model::{Binding, Bindings, Built, Kind, Scope, Setting};
+use crate::model::{Binding, Bindings, Built, Horizon, Kind, Scope, Setting};
 use crate::random::Seed;
 use crate::spec::language::{ControllerSpec, World};
 use crate::spec::{Placed, family};
@@ -31,6 +31,9 @@ pub struct Control {
     controller: Box<dyn Controller>,
     observer: Option<Observer>,
     stores_decisions: bool,
+    /// How long after a tick some decisions take effect, in order.
+    lates: Vec<f64>,
+    last_tick: f64,
     learned: Learned,
     answer: Answer,
     decisions: usize,
@@ -74,10 +77,21 @@ impl Control {
             observer = Some(Observer::new(measurements.clone(), filter, adaptation, controller.reads_states()));
         }
 
+        let is_whole = |lag: f64| (lag / timing.period - (lag / timing.period).round()).abs() <= 1e-9;
+        if let Some((_, origin)) = controller.lags().into_iter().find(|own| observer.is_some() && !is_whole(own.0)) {
+            let problem = origin.error("this `lag` falls between two reports");
+            return Err(problem.help("with `observe`, make it a multiple of the controller's period").into());
+        }
+        let mut lates: Vec<f64> = inputs.iter().map(|input| input.late).filter(|&late| late > 0.0).collect();
+        lates.sort_by(f64::total_cmp);
+        lates.dedup();
+
         let (learned, answer, decisions, had_a_choice) = Default::default();
         Ok(Some(Control {
             states: scope.of_kind(Kind::State).into_iter().map(|state| scope.name(state)).collect(),
             actuators: inputs.iter().cloned().map(Actuator::new).collect(),
+            last_tick: timing.start,
+            lates,
             stores_decisions: world.stores_decisions(),
             timing,
             inputs,
@@ -100,12 +114,27 @@ impl Control {
         self.observer.as_ref().map_or(LANES, Observer::most_lanes)
     }
 
-    /// When the controller is told something. Measuring starts with the horizon, even if acting starts later.
-    pub fn ticks(&self, horizon_start: f64) -> impl Iterator<Item = f64> + use<> {
-        let Timing { start, until, period } = self.timing;
-        let earlier =
-            if self.observer.is_some() { ((start - horizon_start + slack(start)) / period) as i64 } else { 0 };
-        (-earlier..).map(move |tick| start + tick as f64 * period).take_while(move |&t| t < until - slack(until))
+    pub fn plan_columns(&self) -> Vec<String> {
+        self.controller.plan_columns()
+    }
+
+    pub fn moments(&self, horizon: Horizon) -> Vec<(f64, Act)> {
+        let lags: Vec<f64> = self.controller.lags().into_iter().map(|(lag, _)| lag).collect();
+        schedule::moments(
+            self.timing,
+            horizon,
+            &Needs { measures: self.observer.is_some(), lags: &lags, lates: &self.lates },
+        )
+    }
+
+    /// Tells the controller the true states between its ticks.
+    pub fn glance(&mut self, t: f64, reports: &Reports) {
+        self.controller.remember(&View {
+            t,
+            states: &reports.states,
+            learned: &self.learned,
+            actuators: &self.actuators,
+        });
     }
 
     /// Starts afresh, with some of a group's runs in the lanes. `seeds` are those of all its runs.
@@ -131,10 +160,12 @@ impl Control {
     pub fn tick(&mut self, t: f64, time: f64, reports: &Reports) -> bool {
         let acts = t >= self.timing.start;
         if let Some(observer) = &mut self.observer {
+            let changes = [0.0].into_iter().chain(self.lates.iter().copied()).filter(|_| self.decisions > 0);
+            let applied =
+                |lane: usize, late: f64| self.actuators.iter().map(|own| own.applied_after(late)[lane]).collect();
             let tick = |lane: usize| Tick {
                 t,
-                applied_before: (self.decisions > 0)
-                    .then(|| self.actuators.iter().map(|own| own.applied()[lane]).collect()),
+                applied: changes.clone().map(|late| (self.last_tick + late, applied(lane, late))).collect(),
                 reports: reports.measured.iter().map(|lanes| lanes.get(lane).copied()).collect(),
             };
             observer.learn(reports, &mut self.learned);
@@ -146,6 +177,9 @@ impl Control {
             self.controller.decide(&view, &mut self.answer);
             self.commit(time);
         }
+        let states = self.observer.as_ref().map_or(&reports.states, |observer| &observer.states);
+        self.controller.remember(&View { t, states, learned: &self.learned, actuators: &self.actuators });
+        self.last_tick = t;
         acts
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::view::View;
+use crate::error::Origin;
 use crate::fit::FitRow;
 use crate::warning::Warnings;
 
@@ -14,10 +15,13 @@ pub enum Status {
     Optimal,
     Local,
     Applied,
+    Stalled,
+    Planned,
 }
 
 /// In the order of [`Status`].
-pub const STATUSES: [&str; 6] = ["locked", "unproved", "infeasible", "optimal", "local", "applied"];
+pub const STATUSES: [&str; 8] =
+    ["locked", "unproved", "infeasible", "optimal", "local", "applied", "stalled", "planned"];
 
 /// How a decision came about. Its numbers are NaN where nothing was solved.
 #[derive(Clone, Copy, Debug)]
@@ -27,12 +31,14 @@ pub struct Decision {
     pub violation: f64,
     /// The best plan costs at least this.
     pub bound: f64,
+    /// The scaled first-order optimality error.
+    pub residual: f64,
     pub nodes: u64,
 }
 
 impl Decision {
     pub fn unsolved(status: Status) -> Self {
-        Decision { status, objective: f64::NAN, violation: f64::NAN, bound: f64::NAN, nodes: 0 }
+        Decision { status, objective: f64::NAN, violation: f64::NAN, bound: f64::NAN, residual: f64::NAN, nodes: 0 }
     }
 
     /// The share of the objective that a better plan might save.
@@ -51,6 +57,8 @@ pub struct Record {
     /// For each of the [`STATUSES`].
     pub counts: [u64; STATUSES.len()],
     pub worst_gap: f64,
+    /// Row after row: when the plan was made, the time, and then the controller's [`Controller::plan_columns`].
+    pub plans: Vec<f64>,
     pub refits: Vec<FitRow>,
     pub warnings: Warnings,
 }
@@ -75,4 +83,16 @@ pub trait Controller {
     /// Forgets the last batch.
     fn begin(&mut self, runs: Range<usize>);
     fn decide(&mut self, view: &View, answer: &mut Answer);
+
+    /// How long before each decision it wants to have been told the states.
+    fn lags(&self) -> Vec<(f64, Origin)> {
+        Vec::new()
+    }
+
+    /// Follows each tick, with the inputs that apply from then on.
+    fn remember(&mut self, _: &View) {}
+
+    fn plan_columns(&self) -> Vec<String> {
+        Vec::new()
+    }
 }

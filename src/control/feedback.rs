@@ -8,7 +8,9 @@ use super::decision::{Answer, Controller};
 use super::drive::Drive;
 use super::input::Input;
 use super::view::{View, learned_vars};
+use crate::error::Origin;
 use crate::expr::{Assignments, Id, LANES, Machine, ProgramBuilder, Routine, Var};
+use crate::integrate::History;
 use crate::model::{Built, PerRun, Scope, Signal};
 
 /// A law at one decision.
@@ -36,6 +38,7 @@ pub struct Feedback {
     signals: Vec<Signal>,
     learned: Vec<(String, Var)>,
     per_run: PerRun,
+    history: History,
 }
 
 impl Feedback {
@@ -51,7 +54,8 @@ impl Feedback {
         let wanted: Vec<Var> = inputs.iter().map(|_| scope.graph.variable()).collect();
         let laws = laws.map(|law| builder.routine(wanted.iter().copied().zip(law.wanted).chain(law.memory).collect()));
         let program = builder.compile(&scope.graph);
-        let read = |vars: Vec<Var>| vars.into_iter().enumerate().filter(|&(_, var)| program.reads(var)).collect();
+        let is_read = |var| program.reads(var) || scope.pasts.iter().any(|past| past.of == var);
+        let read = |vars: Vec<Var>| vars.into_iter().enumerate().filter(|&(_, var)| is_read(var)).collect();
         Ok(Feedback {
             states: read(scope.state_vars()),
             inputs: read(driven),
@@ -59,12 +63,24 @@ impl Feedback {
             learned: learned_vars(&scope),
             per_run: scope.per_run_values(),
             time: scope.time,
+            history: History::new(scope.pasts),
             signals: scope.signals.into_values().collect(),
             has_decided: false,
             laws,
             wanted,
             reading,
         })
+    }
+
+    fn load(&mut self, view: &View, reading: Reading) {
+        let machine = &mut self.machine;
+        machine.fill(self.time, view.t);
+        self.signals.iter().for_each(|own| machine.fill(own.var, own.series.at(view.t).unwrap_or(f64::NAN)));
+        self.states.iter().for_each(|&(at, var)| machine.load(var, &view.states[at]));
+        self.inputs.iter().for_each(|&(at, var)| machine.load(var, reading(&view.actuators[at])));
+        for (name, var) in &self.learned {
+            machine.load(*var, view.learned.get(name).map_or(&[f64::NAN], Vec::as_slice));
+        }
     }
 }
 
@@ -80,17 +96,24 @@ impl Controller for Feedback {
     fn begin(&mut self, runs: Range<usize>) {
         self.per_run.iter().for_each(|(var, values)| self.machine.load(*var, &values[runs.clone()]));
         self.has_decided = false;
+        self.history.records.clear();
+    }
+
+    fn lags(&self) -> Vec<(f64, Origin)> {
+        self.history.pasts.iter().map(|past| (past.lag, past.origin.clone())).collect()
+    }
+
+    fn remember(&mut self, view: &View) {
+        if !self.history.pasts.is_empty() {
+            self.load(view, Actuator::applied);
+            self.history.record(&self.machine, view.t);
+        }
     }
 
     fn decide(&mut self, view: &View, answer: &mut Answer) {
+        self.load(view, self.reading);
         let (machine, lanes) = (&mut self.machine, answer.failures.len());
-        machine.fill(self.time, view.t);
-        self.signals.iter().for_each(|own| machine.fill(own.var, own.series.at(view.t).unwrap_or(f64::NAN)));
-        self.states.iter().for_each(|&(at, var)| machine.load(var, &view.states[at]));
-        self.inputs.iter().for_each(|&(at, var)| machine.load(var, (self.reading)(&view.actuators[at])));
-        for (name, var) in &self.learned {
-            machine.load(*var, view.learned.get(name).map_or(&[f64::NAN], Vec::as_slice));
-        }
+        self.history.recall(machine, view.t);
         machine.repeat(self.laws[usize::from(std::mem::replace(&mut self.has_decided, true))], 1, lanes);
 
         for (wanted, &var) in answer.wanted.iter_mut().zip(&self.wanted) {

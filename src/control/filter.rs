@@ -13,7 +13,7 @@ use super::input::Input;
 use super::measurement::{Measurement, Tick};
 use super::view::{Learned, learned_in, learned_vars};
 use crate::expr::{LANES, Routine, Var};
-use crate::integrate::{Integrator, March, Method};
+use crate::integrate::{History, Integrator, March, Method};
 use crate::model::{Built, Scope, System};
 use crate::numeric::vector;
 use crate::random::{self, Seed, Stream};
@@ -29,6 +29,7 @@ pub struct Filter {
     /// The measurements, by position, whose surprising reports could not be taken in, then or since.
     pub ignored: IndexSet<usize>,
     march: March,
+    history: History,
     drive: Drive,
     learned: Vec<(String, Var)>,
     /// Which states cannot be negative.
@@ -88,6 +89,7 @@ impl Filter {
             predicted: reads.iter().map(|&(var, _)| var).collect(),
             predict: integrator.builder.routine(reads),
             march: March::new(integrator, &scope, LANES),
+            history: History::new(scope.pasts.clone()),
             learned: learned_vars(&scope),
             compartments: system.states.iter().map(|state| state.compartment).collect(),
             waiting: vec![VecDeque::new(); measurements.len()],
@@ -115,6 +117,8 @@ impl Filter {
         self.learned.iter().for_each(|(name, var)| machine.fill(*var, learned_in(learned, name, lane)));
         self.drive.settings(None).into_iter().for_each(|(var, value)| machine.fill(var, value));
         let _ = self.march.begin(self.start);
+        self.history.records.clear();
+        self.history.recall(&mut self.march.machine, self.start);
     }
 
     /// Each measurement as the model of each run expects it at the start, when all have learned the same.
@@ -178,11 +182,14 @@ impl Filter {
             let factors = self.draw(self.drift);
             self.march.machine.load(self.factors[at], &factors);
         }
-        self.drive
-            .settings(tick.applied_before.as_deref())
-            .into_iter()
-            .for_each(|(var, value)| self.march.machine.fill(var, value));
+        for (at, (t, values)) in tick.applied.iter().enumerate() {
+            if at > 0 {
+                let _ = self.march.advance_and_restart(*t);
+            }
+            self.drive.settings(Some(values)).into_iter().for_each(|(var, value)| self.march.machine.fill(var, value));
+        }
         let _ = self.march.advance_and_restart(tick.t);
+        self.history.recall(&mut self.march.machine, tick.t);
         self.predictions().into_iter().zip(&mut self.waiting).for_each(|(now, waiting)| waiting.push_back(now));
         for (at, report) in tick.reports.iter().enumerate() {
             let Some(value) = *report else { continue };
@@ -195,6 +202,7 @@ impl Filter {
                 self.assimilate(at, value, predicted);
             }
         }
+        self.history.record(&self.march.machine, tick.t);
     }
 
     /// Each measurement's value in each member now.
@@ -278,6 +286,8 @@ impl Filter {
             correct(self.march.machine.lanes_mut(var), if compartment { 0.0 } else { f64::NEG_INFINITY });
         }
         self.waiting.iter_mut().flatten().for_each(|later| correct(later, f64::NEG_INFINITY));
+        let earlier = self.history.records.iter_mut().flat_map(|(_, values)| values.chunks_mut(LANES));
+        earlier.for_each(|values| correct(values, f64::NEG_INFINITY));
     }
 
     pub fn estimate(&self) -> impl Iterator<Item = f64> {

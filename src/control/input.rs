@@ -30,6 +30,10 @@ pub struct Input {
     pub first: f64,
     /// In whole periods.
     pub delay: usize,
+    /// The rest of the delay, which is less than a period.
+    pub late: f64,
+    /// For a range: what its values above the lowest may add up to, over all periods.
+    pub spare: f64,
 }
 
 impl Input {
@@ -58,7 +62,7 @@ impl Input {
         timing: &Timing,
     ) -> Built<Self> {
         let max_move = scope.non_negative_or(node.max_move.as_ref(), &indices, f64::INFINITY)?;
-        let delay = node.delay.as_ref().map_or(Ok(0), |delay| timing.periods(scope, delay, &indices))? as usize;
+        let (delay, late) = node.delay.as_ref().map_or(Ok((0, 0.0)), |delay| timing.split(scope, delay, &indices))?;
         let (switched, low, high) = match (&node.range, &node.levels) {
             (Some(range), _) => {
                 let [low, high] = range.pair("[LOW, HIGH]")?.map(|end| scope.constant_in(end, &indices));
@@ -81,7 +85,53 @@ impl Input {
             let problem = node.key().error(format!("`{name}` cannot keep its rules from the level that it starts at"));
             return Err(problem.help("loosen `budget`, `max_switches` or `max_dwell`").into());
         }
-        Ok(Input { name, node: Arc::new(node.clone()), indices, low, high, max_move, switched, first, delay })
+        let spare = if switched.is_some() {
+            f64::INFINITY
+        } else {
+            spare_budget(scope, node, &indices, low, high, timing)? / timing.period
+        };
+        let input = Input {
+            name,
+            node: Arc::new(node.clone()),
+            indices,
+            low,
+            high,
+            max_move,
+            switched,
+            first,
+            delay,
+            late,
+            spare,
+        };
+        if input.affordable(input.spare_after_delay()) < first - max_move - 1e-9 * (high - low)
+            || input.spare_after_delay() < -1e-9 * (high - low)
+        {
+            let problem =
+                node.key().error(format!("`{}` cannot keep its budget from the value that it starts at", input.name));
+            return Err(problem.help("raise `budget` or `max_move`, or start lower").into());
+        }
+        Ok(input)
+    }
+
+    pub fn spare_after_delay(&self) -> f64 {
+        if self.spare.is_finite() { self.spare - self.delay as f64 * (self.first - self.low) } else { self.spare }
+    }
+
+    /// The highest value from which the way down to the lowest is still within what is spare.
+    pub fn affordable(&self, spare: f64) -> f64 {
+        if spare == f64::INFINITY || self.max_move == 0.0 && spare > 0.0 {
+            return if spare == f64::INFINITY { self.high } else { self.low };
+        }
+        let (spare, step) = (spare.max(0.0), self.max_move);
+        // The way down takes this many further periods above the lowest.
+        let further = (((1.0 + 8.0 * spare / step).sqrt() - 1.0) / 2.0).floor();
+        self.high.min(self.low + if further > 0.0 { spare / (further + 1.0) + step * further / 2.0 } else { spare })
+    }
+
+    /// The allowed value of a range that is nearest to the one wanted.
+    #[inline]
+    pub fn nearest_in_range(&self, wanted: f64, last: f64, highest: f64) -> f64 {
+        wanted.min(highest).max(self.low).max(last - self.max_move).min(last + self.max_move)
     }
 }
 
@@ -185,7 +235,27 @@ fn per_level(
     Ok(periods)
 }
 
-/// Each level's price and the spare budget. The lowest level is paid for in advance, for the whole run.
+/// What is left of the budget once the lowest value is paid for, for the whole run.
+fn spare_budget(
+    scope: &mut Scope,
+    node: &InputSpec,
+    indices: &Indices,
+    low: f64,
+    high: f64,
+    timing: &Timing,
+) -> Built<f64> {
+    let Some(written) = &node.budget else { return Ok(f64::INFINITY) };
+    let budget = scope.constant_in(written, indices)?;
+    let spare = if budget == f64::INFINITY { budget } else { budget - low * (timing.until - timing.start) };
+    if !low.is_finite() {
+        return Err(written.error("a budget needs a lowest value").help("give `range` a finite lower end").into());
+    } else if spare < -1e-9 * (high - low) * timing.period {
+        return Err(written.error("even the lowest level would spend more than this").help("raise the budget").into());
+    }
+    Ok(spare.max(0.0))
+}
+
+/// Each level's price and the spare budget, in whole units.
 fn read_budget(
     scope: &mut Scope,
     node: &InputSpec,
@@ -193,22 +263,12 @@ fn read_budget(
     levels: &[f64],
     timing: &Timing,
 ) -> Built<(Vec<i64>, i64)> {
-    let budget = node.budget.as_ref().map_or(Ok(f64::INFINITY), |budget| scope.constant_in(budget, indices))?;
-    let dearest = (levels[levels.len() - 1] - levels[0]) * timing.period;
-    let spare = budget - levels[0] * (timing.until - timing.start);
-    let unit = spare.max(dearest).max(f64::MIN_POSITIVE) * 1e-15;
-    if budget == f64::INFINITY {
+    let (low, high) = (levels[0], levels[levels.len() - 1]);
+    let spare = spare_budget(scope, node, indices, low, high, timing)?;
+    if spare == f64::INFINITY {
         return Ok((vec![0; levels.len()], 0));
     }
-    if spare < -1e6 * unit {
-        return Err(node
-            .budget
-            .as_ref()
-            .map_or(node.origin(), Placed::origin)
-            .error("even the lowest level would spend more than this")
-            .help("raise the budget")
-            .into());
-    }
-    let price = |level: &f64| ((level - levels[0]) * timing.period / unit).round() as i64;
-    Ok((levels.iter().map(price).collect(), (spare.max(0.0) / unit) as i64 + 1_000_000))
+    let unit = spare.max((high - low) * timing.period).max(f64::MIN_POSITIVE) * 1e-15;
+    let price = |level: &f64| ((level - low) * timing.period / unit).round() as i64;
+    Ok((levels.iter().map(price).collect(), (spare / unit) as i64 + 1_000_000))
 }

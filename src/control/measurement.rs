@@ -52,8 +52,8 @@ impl Measurement {
 /// What the controller of one run was told at one time.
 pub struct Tick {
     pub t: f64,
-    /// The inputs since the tick before, if the controller was acting.
-    pub applied_before: Option<Vec<f64>>,
+    /// The inputs since the tick before, each from its time on. None if the controller was not acting.
+    pub applied: Vec<(f64, Vec<f64>)>,
     /// For each measurement, the report that arrives now. It was taken its delay ago.
     pub reports: Vec<Option<f64>>,
 }

@@ -14,11 +14,13 @@ mod mpc;
 mod observer;
 mod pid;
 mod rule;
+mod schedule;
 mod timing;
 mod view;
 
 pub use agent::Control;
-pub use decision::{Record, STATUSES};
+pub use decision::{Decision, Record, STATUSES};
 pub use drive::Drive;
 pub use measurement::Reports;
 pub use mpc::sides_of;
+pub use schedule::Act;

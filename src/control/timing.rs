@@ -1,5 +1,6 @@
 //! When a controller decides.
 
+use crate::data::slack;
 use crate::model::{Built, Indices, Scope};
 use crate::spec::language::ControllerSpec;
 use crate::spec::{Expr, Placed};
@@ -49,6 +50,21 @@ impl Timing {
         let [duration, period] = [duration, self.period].map(format::number);
         let problem = node.error(format!("{duration} is not a whole number of periods of {period}"));
         Err(problem.help(format!("use a multiple of the controller's period, up to {} of them", limits::ROWS)).into())
+    }
+
+    /// A duration as whole periods, and the time that is left over.
+    pub fn split(&self, scope: &mut Scope, node: &Expr, indices: &Indices) -> Built<(usize, f64)> {
+        let duration = scope.non_negative_or(Some(node), indices, 0.0)?;
+        let whole = (duration / self.period).floor();
+        match self.periods(scope, node, indices) {
+            Err(_) if whole < limits::ROWS as f64 => Ok((whole as usize, duration - whole * self.period)),
+            periods => Ok((periods? as usize, 0.0)),
+        }
+    }
+
+    /// The decisions from `t` on.
+    pub fn periods_from(&self, t: f64) -> usize {
+        ((self.until - slack(self.until) - t) / self.period).ceil().max(1.0) as usize
     }
 
     pub fn positive_periods(&self, scope: &mut Scope, node: &Expr) -> Built<u32> {

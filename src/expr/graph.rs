@@ -299,6 +299,17 @@ impl Graph {
         })
     }
 
+    /// Another graph's terms in this one, with a term of this one for each of its variables.
+    pub fn import(&mut self, other: &Graph, roots: &[Id], mut term_of: impl FnMut(&mut Graph, Var) -> Id) -> Vec<Id> {
+        other.reduce(roots, |term, new| match term {
+            Term::Constant(bits) => self.constant(f64::from_bits(bits)),
+            Term::Var(var) => term_of(self, var),
+            Term::Unary(op, a) => self.unary(op, new(a)),
+            Term::Binary(op, a, b) => self.binary(op, new(a), new(b)),
+            Term::Select(condition, a, b) => self.select(new(condition), new(a), new(b)),
+        })
+    }
+
     /// The roots' values for one set of variable values, without compiling.
     pub fn evaluate(&self, roots: &[Id], mut value_of: impl FnMut(Var) -> f64) -> Vec<f64> {
         self.reduce(roots, |term, value| match term {

@@ -2,6 +2,7 @@
 //!
 //! Every stage gives each operation the meaning it has in [`Op::apply`], to the bit and on every CPU.
 
+mod derive;
 mod enclose;
 mod factor;
 pub mod function;
@@ -15,6 +16,7 @@ mod tape;
 #[cfg(test)]
 mod tests;
 
+pub use derive::Sparse;
 pub use enclose::{Encloser, MARGIN};
 pub use graph::{Graph, Id, Term, Var};
 pub use interval::Interval;

@@ -42,8 +42,9 @@ pub enum Ast {
         arguments: Vec<Ast>,
         at: usize,
     },
-    /// `sum(j in age, body)`.
+    /// `sum(j in age, body)`, or the same with `max` or `min`.
     Sum {
+        op: Op,
         variable: String,
         dimension: Reference,
         body: Box<Ast>,
@@ -372,12 +373,14 @@ impl Parser {
             });
         }
         let mut arguments = vec![self.expression()?];
-        if let (Ast::Name(variable), "sum") = (&arguments[0], reference.name.as_str())
+        let fold =
+            [("sum", Op::Add), ("max", Op::Max), ("min", Op::Min)].into_iter().find(|own| own.0 == reference.name);
+        if let (Ast::Name(variable), Some((_, op))) = (&arguments[0], fold)
             && self.eat("in")
         {
             let dimension = self.reference()?;
             self.close(",")?;
-            let sum = Ast::Sum { variable: variable.name.clone(), dimension, body: Box::new(self.expression()?) };
+            let sum = Ast::Sum { op, variable: variable.name.clone(), dimension, body: Box::new(self.expression()?) };
             return self.close(")").map(|()| sum);
         }
         while self.eat(",") {

@@ -138,6 +138,10 @@ impl ProgramBuilder {
         Routine(self.routines.len() - 1)
     }
 
+    pub fn assignments(&self, routine: Routine) -> &Assignments {
+        &self.routines[routine.0]
+    }
+
     /// One routine that does what these do in turn.
     pub fn sequence(&mut self, graph: &mut Graph, routines: &[Routine]) -> Routine {
         let mut assigned = indexmap::IndexMap::new();

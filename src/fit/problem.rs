@@ -56,6 +56,8 @@ impl Problem {
             let total = target.is_rate.then(|| system.accumulate(graph, &target.name, target.model));
             reads.push((graph.variable(), total.map_or(target.model, |total| graph.read(total))));
         }
+        scope.refuse_pasts(&targets.iter().map(|target| target.model).collect::<Vec<_>>(), "a fit")?;
+        let graph = &mut scope.graph;
         system.skip_empty_states(graph, reads.iter_mut().map(|read| &mut read.1));
         system.keep_what_affects(graph, &reads.iter().map(|&(_, id)| id).collect::<Vec<_>>());
         let mut integrator = Integrator::new(scope, &system, method, to, false)?;
@@ -64,7 +66,7 @@ impl Problem {
         let march = March::new(integrator, scope, LANES);
         let signals: Vec<_> =
             scope.signals.values().filter(|signal| march.machine.program().reads(signal.var)).collect();
-        let events: Vec<f64> = system.events.iter().map(|event| event.at).collect();
+        let events: Vec<_> = system.events.iter().map(|event| (event.at, event.repeat)).collect();
         let description = format!("{method:?} {} {events:?} {signals:?} {unknowns:?}", scope.earliest);
         let (observations, applied) = Default::default();
         Ok(Problem {

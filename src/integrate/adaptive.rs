@@ -3,6 +3,7 @@
 use super::field::{Field, moved};
 use super::guard::Guard;
 use super::method::Tolerance;
+use super::triggers::Armed;
 use crate::expr::{Assignments, Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
 
 /// Each stage's time and weights. The last row is also the fifth-order solution.
@@ -34,6 +35,8 @@ pub(super) struct Adaptive {
     /// Steps that did not end at a target, and so were forced by the model and not by the output rows.
     steps: Var,
     busy: Var,
+    /// A time by which a trigger has been seen to fire, or infinity.
+    fired_by: Var,
     atol: Option<f64>,
     /// For each state: by default its absolute tolerance, and else whether it has sunk below the given one.
     depths: Vec<(Var, Var)>,
@@ -120,6 +123,39 @@ fn watch_depths(graph: &mut Graph, depths: &[(Var, Var)], next: &[Id], atol: f64
     assignments
 }
 
+/// Halves the steps toward a time by which a trigger fires, so that one ends just past the root.
+struct Bisection {
+    t: Id,
+    fired_by: Id,
+    finest: Id,
+    longest: Id,
+}
+
+impl Bisection {
+    /// The share of the time to which a root is found.
+    const PRECISION: f64 = 1e-11;
+
+    fn new(graph: &mut Graph, fired_by: Var, t: Id, scale: Id) -> Self {
+        let (fired_by, finest) = (graph.read(fired_by), graph.with(Op::Mul, scale, Self::PRECISION));
+        let distance = graph.sub(fired_by, t);
+        let (half, least) = (graph.with(Op::Mul, distance, 0.5), graph.with(Op::Mul, finest, 0.5));
+        Bisection { t, fired_by, finest, longest: graph.binary(Op::Max, half, least) }
+    }
+
+    /// Rejects a long step in which a trigger fires. Returns the next `fired_by`.
+    fn judge(&self, graph: &mut Graph, fires: Id, later: Id, accepted: &mut Id) -> Id {
+        let length = graph.sub(later, self.t);
+        let is_long = graph.binary(Op::Less, self.finest, length);
+        let overshoots = graph.fold(Op::Mul, &[*accepted, fires, is_long], 1.0);
+        *accepted = graph.sub(*accepted, overshoots);
+        let is_past = graph.binary(Op::AtMost, self.fired_by, later);
+        let is_over = graph.binary(Op::Max, is_past, fires);
+        let (has_ended, never) = (graph.mul(*accepted, is_over), graph.constant(f64::INFINITY));
+        let otherwise = graph.select(has_ended, never, self.fired_by);
+        graph.select(overshoots, later, otherwise)
+    }
+}
+
 impl Adaptive {
     pub fn new(
         graph: &mut Graph,
@@ -127,6 +163,7 @@ impl Adaptive {
         field: &Field,
         guard: Option<&Guard>,
         tolerance: Tolerance,
+        armed: &Armed,
     ) -> Self {
         let vars = [(); 5].map(|()| graph.variable());
         let [t, goal, wished, taken, active] = vars.map(|var| graph.read(var));
@@ -136,21 +173,35 @@ impl Adaptive {
         let scale = graph.with(Op::Max, size, 1.0);
         let shortest = graph.with(Op::Mul, scale, 1e-14);
         let (remaining, wished) = (graph.sub(goal, t), graph.binary(Op::Max, wished, shortest));
-        let (h, arrives) = (graph.binary(Op::Min, wished, remaining), graph.binary(Op::AtMost, remaining, wished));
+        let (fired_by, has_triggers) = (graph.variable(), armed.vars().next().is_some());
+        let bisection = has_triggers.then(|| Bisection::new(graph, fired_by, t, scale));
+        let allowed = bisection.as_ref().map_or(wished, |own| graph.binary(Op::Min, wished, own.longest));
+        let (h, arrives) = (graph.binary(Op::Min, allowed, remaining), graph.binary(Op::AtMost, remaining, allowed));
         let depths: Vec<(Var, Var)> = field.states.iter().map(|&state| (state, graph.variable())).collect();
         let (atols, mut assignments) = absolute_tolerances(graph, &depths, tolerance.atol);
         let (next, error) = trial(graph, field, t, h, tolerance.rtol, &atols);
 
         let (accurate, forced) = (graph.with(Op::AtMost, error, 1.0), graph.binary(Op::AtMost, h, shortest));
         let passes = graph.binary(Op::Max, accurate, forced);
-        let accepted = graph.mul(passes, active);
+        let mut accepted = graph.mul(passes, active);
+        if let Some(bisection) = &bisection {
+            let later = graph.add(t, h);
+            let later = graph.select(arrives, goal, later);
+            let values = field.states.iter().copied().zip(next.iter().copied()).chain([(field.time, later)]).collect();
+            let fires = armed.any_fires(graph, &values).unwrap_or(accepted);
+            assignments.push((fired_by, bisection.judge(graph, fires, later, &mut accepted)));
+        }
         let state = field.state(graph);
         let next: Vec<Id> = next.iter().zip(&state).map(|(&next, &now)| graph.select(accepted, next, now)).collect();
         let (later, factor, landed) = (graph.add(t, h), growth(graph, error), graph.mul(accepted, arrives));
         let (later, proposed) = (graph.select(arrives, goal, later), graph.mul(h, factor));
         // A step cut short by the target says little about how long the next may be.
         let undiminished = graph.binary(Op::Max, proposed, wished);
-        let proposed = graph.select(landed, undiminished, proposed);
+        let is_cut_short = bisection.map_or(landed, |_| {
+            let is_limited = graph.binary(Op::Less, h, wished);
+            graph.mul(is_limited, passes)
+        });
+        let proposed = graph.select(is_cut_short, undiminished, proposed);
         let unfinished = graph.sub(active, landed);
         let taken = graph.add(taken, unfinished);
         let total = graph.sum(&next);
@@ -183,6 +234,7 @@ impl Adaptive {
             length,
             steps,
             busy,
+            fired_by,
             atol: tolerance.atol,
             depths,
             rebounded,
@@ -193,6 +245,7 @@ impl Adaptive {
         machine.fill(self.clock, t);
         machine.fill(self.length, 0.01);
         machine.fill(self.steps, 0.0);
+        machine.fill(self.fired_by, f64::INFINITY);
         machine.fill(self.rebounded, 0.0);
         self.depths
             .iter()

@@ -6,6 +6,7 @@ use super::field::Field;
 use super::fixed::Fixed;
 use super::guard::Guard;
 use super::method::Method;
+use super::triggers::{Armed, Triggers};
 use super::{adaptive, euler, jumps, rk4, stochastic, whole};
 use crate::data::slack;
 use crate::expr::{Assignments, Id, ProgramBuilder, Routine, Var};
@@ -26,7 +27,23 @@ pub struct Integrator {
     /// The variables that the dynamics read: a change in a signal among them is a break point.
     pub(super) read: Vec<Var>,
     pub(super) initial: Routine,
-    pub(super) events: Vec<(f64, Routine)>,
+    /// Each time that an event happens, with its position among the `resets`.
+    pub(super) events: Vec<(f64, usize)>,
+    pub(super) resets: Vec<Routine>,
+    pub(super) triggers: Option<Triggers>,
+}
+
+/// The routines of a method with a fixed step, for one who takes them without a march.
+#[derive(Clone)]
+pub struct Steps {
+    /// Of any `length`, from the time `anchor` if `count` is zero.
+    pub step: Routine,
+    pub length: Var,
+    pub anchor: Var,
+    pub count: Var,
+    pub resets: Vec<Routine>,
+    /// One arms the triggers, and the others fire them.
+    pub triggers: Option<(Routine, Vec<Routine>)>,
 }
 
 impl Integrator {
@@ -34,9 +51,21 @@ impl Integrator {
     /// compartment below zero is a [`Fault`](super::Fault).
     pub fn new(scope: &mut Scope, system: &System, method: Method, until: f64, guarded: bool) -> Built<Self> {
         let span = scope.earliest - slack(scope.earliest)..=until + slack(until);
-        let occasion =
-            |own: &Event| Occasion { origin: own.origin.clone(), at: own.at, is_reached: span.contains(&own.at) };
-        scope.setting.notes.borrow_mut().events.extend(system.events.iter().map(occasion));
+        let occasion = |(own, times): (&Event, &Vec<f64>)| Occasion {
+            origin: own.origin.clone(),
+            at: own.at,
+            is_reached: !times.is_empty(),
+        };
+        let times: Vec<Vec<f64>> = system.events.iter().map(|event| event.times(span.clone())).collect();
+        scope.setting.notes.borrow_mut().events.extend(system.events.iter().zip(&times).map(occasion));
+        let mut events: Vec<(f64, usize)> =
+            times.iter().enumerate().flat_map(|(at, own)| own.iter().map(move |&t| (t, at))).collect();
+        events.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let conditions: Vec<Id> = system.triggers.iter().map(|trigger| trigger.condition).collect();
+        if !guarded {
+            scope
+                .refuse_pasts(&conditions, "the events of a fit or of a controller's model; put those under `plant`")?;
+        }
 
         if let Method::Stochastic(_) = method {
             stochastic::check(scope, system)?;
@@ -51,6 +80,7 @@ impl Integrator {
             guard.iter().flat_map(|guard| &guard.flows).map(|&(flow, lowest)| (lowest, system.flows[flow].rate));
         let (states, derivatives) = (system.vars(), system.derivatives(graph));
         let field = Field { states, time: scope.time, derivatives, watched: watched.collect() };
+        let armed = Armed::new(graph, &system.triggers);
         let stepper = match method {
             Method::Euler(length) => {
                 Stepper::Fixed(Fixed::new(graph, &mut builder, &field, guard.as_ref(), length, euler::step))
@@ -58,16 +88,24 @@ impl Integrator {
             Method::Rk4(length) => {
                 Stepper::Fixed(Fixed::new(graph, &mut builder, &field, guard.as_ref(), length, rk4::step))
             }
-            Method::Adaptive(tolerance) => {
-                Stepper::Adaptive(adaptive::Adaptive::new(graph, &mut builder, &field, guard.as_ref(), tolerance))
-            }
+            Method::Adaptive(tolerance) => Stepper::Adaptive(adaptive::Adaptive::new(
+                graph,
+                &mut builder,
+                &field,
+                guard.as_ref(),
+                tolerance,
+                &armed,
+            )),
             Method::Stochastic(length) => {
                 Stepper::Stochastic(stochastic::Chance::new(scope, &mut builder, system, length))
             }
         };
 
         let graph = &mut scope.graph;
-        let mut jump = |set: &Assignments, first: bool| {
+        let clock = graph.read(if let Stepper::Adaptive(adaptive) = &stepper { adaptive.clock } else { scope.time });
+        let (firings, arm) = (armed.firings(graph, &(scope.time, clock)), armed.arm(graph));
+        let arm = builder.routine(arm);
+        let mut jump = |set: &Assignments, first: bool, also: Option<(Var, Id)>| {
             let is_stochastic = matches!(method, Method::Stochastic(_));
             let set = if is_stochastic { whole::people(graph, system, set, first) } else { set.clone() };
             let set: IndexMap<Var, Id> = set.into_iter().collect();
@@ -75,19 +113,30 @@ impl Integrator {
                 field.states.iter().map(|var| set.get(var).copied().unwrap_or_else(|| graph.read(*var))).collect();
             let mut assignments: Assignments = field.states.iter().copied().zip(next.iter().copied()).collect();
             assignments.extend(guard.iter().flat_map(|guard| guard.jump(graph, &next, first)));
+            assignments.extend(also);
             builder.routine(assignments)
         };
-        let initial = jump(&system.states.iter().map(|state| (state.var, state.initial)).collect(), true);
-        let events = system.events.iter().map(|event| (event.at, jump(&event.set, false))).collect();
+        let initial = jump(&system.states.iter().map(|state| (state.var, state.initial)).collect(), true, None);
+        let resets = system.events.iter().map(|event| jump(&event.set, false, None)).collect();
+        let fire: Vec<Routine> = firings.into_iter().map(|(set, armed)| jump(&set, false, Some(armed))).collect();
+        let triggers = (!fire.is_empty()).then(|| Triggers { arm, fire, armed: armed.vars().collect() });
         Ok(Integrator {
             builder,
             stepper,
             guard,
-            read: [graph.variables(&field.derivatives), marks].concat(),
+            read: [graph.variables(&field.derivatives), graph.variables(&conditions), marks].concat(),
             states: field.states,
             initial,
             events,
+            resets,
+            triggers,
         })
+    }
+
+    pub fn steps(&self) -> Option<Steps> {
+        let Stepper::Fixed(Fixed { partial, partial_length, anchor, count, .. }) = self.stepper else { return None };
+        let triggers = self.triggers.as_ref().map(|own| (own.arm, own.fire.clone()));
+        Some(Steps { step: partial, length: partial_length, anchor, count, resets: self.resets.clone(), triggers })
     }
 
     /// The step, and how often to repeat it, if that is all there is to any span of this length: nothing in the
@@ -96,8 +145,9 @@ impl Integrator {
         let Stepper::Fixed(fixed) = &self.stepper else { return None };
         let count = (span / fixed.length).round();
         let mut timed = scope.signals.values().map(|signal| signal.var).chain([scope.time]);
-        let is_timeless =
-            self.events.is_empty() && !timed.any(|var| self.read.contains(&var) || also_read.contains(&var));
+        let is_timeless = self.events.is_empty()
+            && self.triggers.is_none()
+            && !timed.any(|var| self.read.contains(&var) || also_read.contains(&var));
         (is_timeless && (count * fixed.length - span).abs() <= 1e-14 * span).then_some((fixed.full, count as usize))
     }
 }

@@ -66,6 +66,10 @@ impl March {
         March { machine: Machine::new(Arc::new(program), LANES), states, ..self.clone() }
     }
 
+    pub fn now(&self) -> f64 {
+        self.now
+    }
+
     pub fn states(&self) -> &[Var] {
         &self.states
     }
@@ -82,7 +86,26 @@ impl March {
         self.resume(t);
         self.machine.run(self.integrator.initial);
         self.inspect(t, t)?;
-        self.apply_events(t)
+        self.apply_events(t)?;
+        self.arm();
+        Ok(())
+    }
+
+    /// No trigger fires for a condition that already holds.
+    pub fn arm(&mut self) {
+        self.integrator.triggers.iter().for_each(|triggers| self.machine.run(triggers.arm));
+    }
+
+    /// Fires the triggers whose conditions have turned true, as after a change in an input.
+    pub fn fire(&mut self) -> Result<(), Fault> {
+        self.fire_at(self.now)
+    }
+
+    fn fire_at(&mut self, t: f64) -> Result<(), Fault> {
+        let Some(triggers) = &self.integrator.triggers else { return Ok(()) };
+        self.machine.fill(self.time, t);
+        triggers.fire.iter().for_each(|&fire| self.machine.repeat(fire, 1, self.lanes));
+        self.inspect(t, t)
     }
 
     /// Starts from the states that the lanes hold, as the states after the events at `t`.
@@ -144,6 +167,7 @@ impl March {
             self.integrate(stop, true)?;
             self.set_time(stop);
             self.apply_events(stop)?;
+            self.fire()?;
             self.restart();
         }
         if self.now < target {
@@ -197,10 +221,39 @@ impl March {
         }
     }
 
+    fn events_at(&self, t: f64) -> std::ops::Range<usize> {
+        let events = &self.integrator.events;
+        events.partition_point(|event| event.0 < t - slack(t))..events.partition_point(|event| event.0 <= t + slack(t))
+    }
+
+    /// Whether the event at this position among the resets happens now.
+    pub fn is_due(&self, event: usize) -> bool {
+        self.integrator.events[self.events_at(self.now)].iter().any(|own| own.1 == event)
+    }
+
+    /// Where a step of this length from now ends, on the way to `target`, and how long it is.
+    pub fn next_step(&self, length: f64, target: f64) -> (f64, f64) {
+        let taken = ((self.now + slack(self.now) - self.anchor) / length).floor();
+        let (start, end) = (self.anchor + taken * length, self.anchor + (taken + 1.0) * length);
+        let stop = if self.next_break < target - slack(target) { self.next_break } else { target };
+        match () {
+            () if end > stop + slack(stop) => (stop, stop - start),
+            () if end < stop - slack(stop) => (end, length),
+            () => (stop, length),
+        }
+    }
+
+    /// Moves the time on, and leaves the states alone.
+    pub fn skip_to(&mut self, t: f64) {
+        self.set_time(t);
+        if self.next_break <= t + slack(t) {
+            self.restart();
+        }
+    }
+
     fn apply_events(&mut self, t: f64) -> Result<(), Fault> {
-        let first = self.integrator.events.partition_point(|event| event.0 < t - slack(t));
-        for at in first..self.integrator.events.partition_point(|event| event.0 <= t + slack(t)) {
-            self.machine.run(self.integrator.events[at].1);
+        for at in self.events_at(t) {
+            self.machine.run(self.integrator.resets[self.integrator.events[at].1]);
             self.inspect(t, t)?;
         }
         Ok(())
@@ -209,7 +262,12 @@ impl March {
     /// The variables that a step changes.
     fn moving(&self) -> impl Iterator<Item = Var> + use<'_> {
         let count = if let Stepper::Fixed(fixed) = &self.integrator.stepper { Some(fixed.count) } else { None };
-        self.states.iter().copied().chain(count).chain(self.integrator.guard.as_ref().map(|guard| guard.lowest))
+        self.states
+            .iter()
+            .copied()
+            .chain(count)
+            .chain(self.integrator.triggers.iter().flat_map(|own| own.armed.iter().copied()))
+            .chain(self.integrator.guard.as_ref().map(|guard| guard.lowest))
     }
 
     fn save(&self, mut saved: Vec<f64>) -> Vec<f64> {
@@ -279,7 +337,14 @@ impl March {
             return (taken..total).map(|step| (grid(step), length)).chain(last).try_for_each(|(t, h)| self.leap(t, h));
         };
         let (full, partial, partial_length) = (fixed.full, fixed.partial, fixed.partial_length);
-        self.fixed_steps(full, total.saturating_sub(taken), grid(taken), length)?;
+        if self.integrator.triggers.is_none() {
+            self.fixed_steps(full, total.saturating_sub(taken), grid(taken), length)?;
+        } else {
+            for step in taken..total {
+                self.fixed_steps(full, 1, grid(step), length)?;
+                self.fire_at(grid(step + 1))?;
+            }
+        }
         if rest > slack(target) {
             self.detour = (!for_good).then(|| self.save(Vec::new()));
             self.machine.fill(partial_length, rest);
@@ -295,7 +360,8 @@ impl March {
                 chance.step(&mut march.machine, &mut march.streams, h);
             }
             t + h
-        })
+        })?;
+        self.fire_at(t + h)
     }
 
     fn adapt(&mut self, target: f64) -> Result<(), Fault> {
@@ -305,6 +371,8 @@ impl March {
         while adaptive.is_busy(&self.machine, self.lanes) {
             self.attempt(self.machine.first(adaptive.clock), |march| {
                 march.machine.repeat(adaptive.attempt, 1, march.lanes);
+                let triggers = integrator.triggers.iter().flat_map(|triggers| &triggers.fire);
+                triggers.for_each(|&fire| march.machine.repeat(fire, 1, march.lanes));
                 march.machine.first(adaptive.clock)
             })?;
         }

@@ -62,6 +62,13 @@ impl Method {
         solver.map_or(Ok(Method::Adaptive(Tolerance::default())), |solver| Method::read(scope, solver, span))
     }
 
+    pub fn step(self) -> Option<f64> {
+        match self {
+            Method::Euler(step) | Method::Rk4(step) | Method::Stochastic(step) => Some(step),
+            Method::Adaptive(_) => None,
+        }
+    }
+
     /// The method for the same model without chance.
     pub fn deterministic(self) -> Self {
         if let Method::Stochastic(_) = self { Method::Adaptive(Tolerance::default()) } else { self }

@@ -6,6 +6,7 @@ mod euler;
 mod field;
 mod fixed;
 mod guard;
+mod history;
 mod integrator;
 mod jumps;
 mod march;
@@ -14,9 +15,11 @@ mod rk4;
 mod stochastic;
 #[cfg(test)]
 mod tests;
+mod triggers;
 mod whole;
 
 pub use guard::Fault;
-pub use integrator::Integrator;
+pub use history::History;
+pub use integrator::{Integrator, Steps};
 pub use march::March;
 pub use method::{Method, Tolerance};

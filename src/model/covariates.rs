@@ -4,13 +4,16 @@ use std::sync::Arc;
 
 use super::Built;
 use super::lower::Site;
-use super::scope::{DataUse, Place, Progress, Scope};
+use super::scope::{DataUse, Past, Place, Progress, Scope};
 use crate::data::{Series, slack};
 use crate::error::Origin;
 use crate::expr::{Ast, Id, Op, Reference, Var};
 use crate::format;
 use crate::spec::{Placed, family};
 use crate::warning::Code;
+
+const WHERE_LAGS_GO: &str =
+    "it belongs in a PID, a rule, a measurement, a metric or a `when`; delay a flow with a chain of compartments";
 
 /// A series has ended long ago after this many of its own spacings, and this share of the run.
 const STALE_SPACINGS: f64 = 3.0;
@@ -166,7 +169,41 @@ impl Scope<'_> {
         }
     }
 
-    /// An expression of data, schedules and time, as it was so long ago.
+    /// A state, an input or a report, as it was so long ago.
+    fn past(&mut self, of: Var, lag: f64, at: usize, site: Site) -> Built<Id> {
+        if self.instant.is_some() || self.reducers.iter().any(|reducer| reducer.result == of) {
+            let problem = site.node.error_at(at, "`lag` of a state or an input cannot be used here");
+            return Err(problem.help(WHERE_LAGS_GO).into());
+        }
+        let (graph, known) = (&mut self.graph, self.pasts.iter().position(|own| (own.of, own.lag) == (of, lag)));
+        if lag == 0.0 {
+            return Ok(graph.read(of));
+        }
+        let position = known.unwrap_or_else(|| {
+            let [value, slope, since] = [(); 3].map(|()| graph.steady_variable());
+            self.pasts.push(Past { of, lag, value, slope, since, origin: site.node.origin().clone() });
+            self.pasts.len() - 1
+        });
+        let Past { value, slope, since, .. } = self.pasts[position];
+        let [value, slope, since, now] = [value, slope, since, self.time].map(|var| graph.read(var));
+        let elapsed = graph.sub(now, since);
+        let change = graph.mul(slope, elapsed);
+        Ok(graph.add(value, change))
+    }
+
+    /// The first of the pasts that some terms read.
+    pub fn past_in(&self, ids: &[Id]) -> Option<&Past> {
+        let read = if self.pasts.is_empty() { Vec::new() } else { self.graph.variables(ids) };
+        self.pasts.iter().find(|past| read.contains(&past.value))
+    }
+
+    /// For terms that are computed where no history is kept. `what` says which they are.
+    pub fn refuse_pasts(&self, ids: &[Id], what: &str) -> Built<()> {
+        let problem = |past: &Past| past.origin.error(format!("`lag` of a state or an input cannot be used in {what}"));
+        self.past_in(ids).map_or(Ok(()), |past| Err(problem(past).help(WHERE_LAGS_GO).into()))
+    }
+
+    /// An expression as it was so long ago.
     pub(super) fn lagged(&mut self, value: &Ast, lag: &Ast, at: usize, site: Site) -> Built<Id> {
         let lag = self.lower(lag, site)?;
         let lag = self.fixed(lag, site.node.origin())?;
@@ -185,7 +222,15 @@ impl Scope<'_> {
         };
 
         let mut earlier = Vec::new();
-        for var in self.graph.variables(&[id]).into_iter().filter(|&var| !self.is_supplied(var)).collect::<Vec<_>>() {
+        let changes = |&var: &Var| self.binding_of(var).is_none_or(|(name, _)| name.starts_with("observed."));
+        if let Some(inner) = self.past_in(&[id]) {
+            return Err(inner
+                .origin
+                .error("one `lag` of a state stands within another")
+                .help("add the two times up")
+                .into());
+        }
+        for var in self.graph.variables(&[id]).into_iter().filter(changes).collect::<Vec<_>>() {
             let signal = self
                 .signals
                 .iter()
@@ -206,13 +251,7 @@ impl Scope<'_> {
                     let now = if let Some(t) = self.instant { self.graph.constant(t) } else { self.graph.read(var) };
                     self.graph.with(Op::Sub, now, lag)
                 }
-                None => {
-                    let problem =
-                        site.node.error_at(at, "`lag` takes data and what depends on time, but no state or input");
-                    return Err(problem
-                        .help("delay a state with a chain of compartments, or a measurement with its `delay`")
-                        .into());
-                }
+                None => self.past(var, lag, at, site)?,
             };
             earlier.push((var, replacement));
         }

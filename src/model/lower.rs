@@ -199,11 +199,11 @@ impl Scope<'_> {
                 self.graph.compare(*comparison, left, right)
             }
             Ast::Call { name, arguments, at } => self.call(name, arguments, *at, site)?,
-            Ast::Sum { variable, dimension, body } => self.sum(variable, dimension, body, site)?,
+            Ast::Sum { op, variable, dimension, body } => self.sum(*op, variable, dimension, body, site)?,
         })
     }
 
-    fn sum(&mut self, variable: &str, over: &Reference, body: &Ast, site: Site) -> Built<Id> {
+    fn sum(&mut self, op: Op, variable: &str, over: &Reference, body: &Ast, site: Site) -> Built<Id> {
         let strata = &self.symbols.strata;
         let unknown =
             || strata.unknown(site.node.error_at(over.at, format!("unknown dimension `{}`", over.name)), &over.name);
@@ -215,7 +215,7 @@ impl Scope<'_> {
             indices[site.indices.len()].position = position;
             terms.push(self.lower(body, Site { indices: &indices, ..site })?);
         }
-        Ok(self.graph.sum(&terms))
+        Ok(self.graph.fold(op, &terms, 0.0))
     }
 
     fn call(&mut self, name: &str, arguments: &[Ast], at: usize, site: Site) -> Built<Id> {

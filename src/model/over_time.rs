@@ -12,6 +12,10 @@ impl Scope<'_> {
             (Place::Window(from, to), "integral" | "mean" | "change") => {
                 self.over_window(name, &arguments[0], from, to, site)
             }
+            (Place::Constraint, "integral") => {
+                let argument = self.within(Place::Model, |scope| scope.lower(&arguments[0], site))?;
+                Ok(self.reduce(Reduction::Integral, argument, site))
+            }
             (Place::Metric, _) => self.over_run(name, arguments, site),
             _ => {
                 let problem = site.node.error_at(at, format!("`{name}` reads a whole run, and cannot be used here"));

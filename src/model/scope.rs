@@ -25,6 +25,8 @@ pub enum Place {
     Window(f64, f64),
     /// Also `previous(INPUT)`.
     Move,
+    /// Also `integral(x)`, over a plan.
+    Constraint,
     /// Only evaluated at rows of the data, so it may begin late.
     DataRow,
 }
@@ -48,6 +50,17 @@ pub struct Signal {
     pub measured: bool,
     /// How long ago its values were measured.
     pub lag: f64,
+}
+
+/// A variable's value so long ago: `value + slope × (t - since)`, which whoever keeps its history fills in.
+#[derive(Clone, Debug)]
+pub struct Past {
+    pub of: Var,
+    pub lag: f64,
+    pub value: Var,
+    pub slope: Var,
+    pub since: Var,
+    pub origin: Origin,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -80,6 +93,8 @@ pub struct Scope<'a> {
     /// Keyed by what they follow, such as `data.cases`.
     pub signals: IndexMap<String, Signal>,
     pub reducers: Vec<Reducer>,
+    /// What `lag` asks of states and inputs.
+    pub pasts: Vec<Past>,
     /// Times between the rows that a metric reads.
     pub looks: Vec<f64>,
     /// The bindings that became variables.
@@ -113,6 +128,7 @@ impl<'a> Scope<'a> {
             locals: Vec::new(),
             signals: IndexMap::new(),
             reducers: Vec::new(),
+            pasts: Vec::new(),
             looks: Vec::new(),
             supplied: IndexMap::new(),
             data_uses: Vec::new(),

@@ -1,12 +1,16 @@
 //! A model's states, flows and events as terms of a graph.
 
+use std::ops::RangeInclusive;
+
 use indexmap::IndexMap;
 
 use super::strata::Indices;
 use super::symbols::{Element, Kind};
 use super::{Binding, Built, Halt, Scope};
+use crate::data::slack;
 use crate::error::Origin;
 use crate::expr::{Assignments, Graph, Id, Interval, Op, Var};
+use crate::limits;
 use crate::spec::language::EventSpec;
 use crate::spec::{Expr, Placed};
 
@@ -35,6 +39,17 @@ pub struct Flow {
 #[derive(Clone, Debug)]
 pub struct Event {
     pub at: f64,
+    /// The time between repeats, and the time that they come before.
+    pub repeat: Option<[f64; 2]>,
+    pub set: Assignments,
+    pub origin: Origin,
+}
+
+/// An event that happens when its condition turns true.
+#[derive(Clone, Debug)]
+pub struct Trigger {
+    pub condition: Id,
+    pub once: bool,
     pub set: Assignments,
     pub origin: Origin,
 }
@@ -45,6 +60,7 @@ pub struct System {
     pub flows: Vec<Flow>,
     /// In order of time.
     pub events: Vec<Event>,
+    pub triggers: Vec<Trigger>,
 }
 
 impl System {
@@ -63,12 +79,14 @@ impl System {
             scope.at(scope.earliest, |scope| Halt::gather(elements.keys().map(|&element| scope.resolve(element))));
         let flows = Halt::gather(model.flows.iter().map(|(key, node)| flows(scope, key, node)));
         let drifts = Halt::gather(model.derivatives.iter().map(|(key, node)| per_state(scope, key, node)));
-        let events = Halt::gather(events.iter().map(|node| event(scope, node)));
+        let triggers = Halt::gather(events.iter().filter_map(|node| Some(trigger(scope, node, node.when.as_ref()?))));
+        let events = Halt::gather(events.iter().filter_map(|node| Some(event(scope, node, node.at.as_ref()?))));
         Halt::report_together([
             initial.as_ref().err(),
             flows.as_ref().err(),
             drifts.as_ref().err(),
             events.as_ref().err(),
+            triggers.as_ref().err(),
         ])?;
         let state = |((&element, &var), initial)| State {
             name: scope.name(element),
@@ -81,13 +99,34 @@ impl System {
             states: elements.iter().zip(initial?).map(state).collect(),
             flows: flows?.concat(),
             events: events?,
+            triggers: triggers?,
         };
         system.events.sort_by(|a, b| a.at.total_cmp(&b.at));
         drifts?.concat().into_iter().for_each(|(state, drift)| system.states[state].drift = Some(drift));
         for state in system.flows.iter().flat_map(|flow| [flow.from, flow.to]).flatten() {
             system.states[state].compartment = true;
         }
+        let rates: Vec<Id> = system.rates_mut().map(|rate| *rate).collect();
+        scope.refuse_pasts(&rates, "the model's rates")?;
+        scope.refuse_pasts(&system.resets().map(|&(_, value)| value).collect::<Vec<_>>(), "what an event sets")?;
         Ok(system)
+    }
+
+    /// What all the events set.
+    pub fn resets(&self) -> impl Iterator<Item = &(Var, Id)> {
+        self.events.iter().flat_map(|event| &event.set).chain(self.triggers.iter().flat_map(|trigger| &trigger.set))
+    }
+
+    /// All that moves the states: rates, conditions, and what events set.
+    pub fn terms_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+        let rates = self.flows.iter_mut().map(|flow| &mut flow.rate);
+        let drifts = self.states.iter_mut().filter_map(|state| state.drift.as_mut());
+        let timed = self.events.iter_mut().flat_map(|event| &mut event.set).map(|set| &mut set.1);
+        let triggered = self
+            .triggers
+            .iter_mut()
+            .flat_map(|own| own.set.iter_mut().map(|set| &mut set.1).chain([&mut own.condition]));
+        rates.chain(drifts).chain(timed).chain(triggered)
     }
 
     pub fn vars(&self) -> Vec<Var> {
@@ -139,7 +178,7 @@ impl System {
     /// Puts zero in place of the states that start empty and can never fill, here and in `readers`.
     pub fn skip_empty_states<'a>(&'a mut self, graph: &mut Graph, readers: impl IntoIterator<Item = &'a mut Id>) {
         let (derivatives, zero) = (self.derivatives(graph), graph.constant(0.0));
-        let is_reset = |var: Var| self.events.iter().flat_map(|event| &event.set).any(|set| set.0 == var);
+        let is_reset = |var: Var| self.resets().any(|set| set.0 == var);
         let starts_empty = |(state, _): &(&State, &Id)| graph.value(state.initial) == Some(0.0) && !is_reset(state.var);
         let mut empty: Assignments =
             self.states.iter().zip(&derivatives).filter(starts_empty).map(|(state, &rate)| (state.var, rate)).collect();
@@ -150,10 +189,7 @@ impl System {
             let mut stays = rates.iter().map(|&rate| graph.value(rate) == Some(0.0));
             empty.retain(|_| stays.next() == Some(true));
             if empty.len() == rates.len() {
-                let rates = self.flows.iter_mut().map(|flow| &mut flow.rate);
-                let drifts = self.states.iter_mut().filter_map(|state| state.drift.as_mut());
-                let resets = self.events.iter_mut().flat_map(|event| &mut event.set).map(|set| &mut set.1);
-                let terms: Vec<&mut Id> = rates.chain(drifts).chain(resets).chain(readers).collect();
+                let terms: Vec<&mut Id> = self.terms_mut().chain(readers).collect();
                 let simpler = graph.substitute(&terms.iter().map(|term| **term).collect::<Vec<_>>(), &zeros(&empty));
                 return terms.into_iter().zip(simpler).for_each(|(term, simpler)| *term = simpler);
             }
@@ -171,8 +207,9 @@ impl System {
                 self.states.iter().enumerate().filter(|(_, state)| read.binary_search(&state.var).is_ok())
             {
                 if !std::mem::replace(&mut live[at], true) {
-                    let resets = self.events.iter().flat_map(|event| &event.set).filter(|(var, _)| *var == state.var);
-                    frontier.extend(resets.map(|&(_, value)| value).chain([derivatives[at]]));
+                    let resets = self.resets().filter(|(var, _)| *var == state.var).map(|&(_, value)| value);
+                    let triggers = self.triggers.iter().filter(|own| own.set.iter().any(|(var, _)| *var == state.var));
+                    frontier.extend(resets.chain(triggers.map(|own| own.condition)).chain([derivatives[at]]));
                 }
             }
         }
@@ -186,6 +223,8 @@ impl System {
         self.flows.retain(|flow| flow.from.or(flow.to).is_some());
         let vars = self.vars();
         self.events.iter_mut().for_each(|event| event.set.retain(|(var, _)| vars.contains(var)));
+        self.triggers.iter_mut().for_each(|trigger| trigger.set.retain(|(var, _)| vars.contains(var)));
+        self.triggers.retain(|trigger| !trigger.set.is_empty());
     }
 }
 
@@ -233,10 +272,53 @@ fn per_state(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<(usize, Id)
         .collect()
 }
 
-fn event(scope: &mut Scope, node: &EventSpec) -> Built<Event> {
+fn reset(scope: &mut Scope, node: &EventSpec) -> Built<Assignments> {
     let changes = Halt::gather(node.set.iter().map(|(key, value)| per_state(scope, key, value)))?;
     // A later key overrides an earlier one that covers the same stratum.
     let set: IndexMap<Var, Id> =
         changes.concat().into_iter().map(|(state, value)| (scope.states[state], value)).collect();
-    Ok(Event { at: scope.constant(&node.at)?, origin: node.at.origin().clone(), set: set.into_iter().collect() })
+    Ok(set.into_iter().collect())
+}
+
+fn event(scope: &mut Scope, node: &EventSpec, at: &Expr) -> Built<Event> {
+    let (set, origin, at) = (reset(scope, node)?, at.origin().clone(), scope.constant(at)?);
+    let until = node.until.as_ref().map_or(Ok(f64::INFINITY), |until| scope.constant(until))?;
+    let repeat = match (&node.every, &node.until) {
+        (None, Some(until)) => {
+            return Err(until.key().error("this event does not repeat").help("add `every`, or remove this").into());
+        }
+        (None, None) => None,
+        (Some(written), _) => {
+            let (every, horizon) = (scope.positive(written)?, scope.setting.horizon);
+            if (until.min(horizon.end) - at.max(scope.earliest)) / every > limits::ROWS as f64 {
+                let problem = written.error(format!("this event would happen more than {} times", limits::ROWS));
+                return Err(problem.help("lengthen `every`, or write it as a flow").into());
+            }
+            Some([every, until])
+        }
+    };
+    Ok(Event { at, repeat, set, origin })
+}
+
+fn trigger(scope: &mut Scope, node: &EventSpec, when: &Expr) -> Built<Trigger> {
+    let (set, condition) = (reset(scope, node)?, scope.term(when)?);
+    let falsity = scope.graph.not(condition);
+    Ok(Trigger {
+        condition: scope.graph.not(falsity),
+        once: node.once == Some(true),
+        set,
+        origin: when.origin().clone(),
+    })
+}
+
+impl Event {
+    /// When it happens within a span.
+    pub fn times(&self, span: RangeInclusive<f64>) -> Vec<f64> {
+        let Some([every, until]) = self.repeat.filter(|_| self.at.is_finite()) else {
+            return Vec::from_iter(span.contains(&self.at).then_some(self.at));
+        };
+        let first = ((span.start() - self.at) / every).ceil().max(0.0);
+        let times = (0..=limits::ROWS).map(|count| self.at + (first + count as f64) * every);
+        times.take_while(|&t| t <= *span.end() && t + slack(t) < until).collect()
+    }
 }

@@ -3,6 +3,5 @@
 pub mod arima;
 pub mod linalg;
 pub mod marquardt;
-mod qp;
-pub mod sqp;
+pub mod ocp;
 pub mod vector;

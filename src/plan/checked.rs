@@ -16,6 +16,7 @@ pub struct Plan {
     pub manifest: Manifest,
     /// The trajectory columns of the runs and of their baselines.
     pub baseline_columns: IndexSet<String>,
+    pub plan_columns: IndexSet<String>,
     /// Some run has dates.
     pub dated: bool,
 }
@@ -46,7 +47,8 @@ impl Plan {
             tally: Tally { warnings, ..Tally::default() },
             ..Manifest::default()
         };
-        Ok(Plan { work, manifest, baseline_columns: layout.baseline_columns, dated: layout.dated })
+        let plan_columns = outlines.iter().flat_map(|own| &own.outcome.main.plan_columns).cloned().collect();
+        Ok(Plan { work, manifest, plan_columns, baseline_columns: layout.baseline_columns, dated: layout.dated })
     }
 
     pub fn spec(&self) -> &Spec {

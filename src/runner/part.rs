@@ -6,7 +6,7 @@ use std::ops::Range;
 use indexmap::{IndexMap, IndexSet};
 
 use super::progress::Progress;
-use crate::control::{Record, STATUSES};
+use crate::control::{Decision, Record, STATUSES};
 use crate::format;
 use crate::plan::{Plan, notices};
 use crate::simulate::{Outcome, Run, Simulated};
@@ -104,6 +104,7 @@ impl Plan {
             ("trajectories", self.rows_table(main.collect(), &self.work.columns, false)),
             ("baselines", self.rows_table(baselines.collect(), &self.baseline_columns, true)),
             ("decisions", self.decisions_table(&entries)),
+            ("plans", self.plans_table(&entries)),
             ("fits", self.fits_table(&entries)),
             ("curves", self.curves_table(&entries)),
         ];
@@ -255,9 +256,33 @@ impl Plan {
         table.add("violation", Kind::Number, decisions().map(|decision| decision.violation));
         table.add_texts("status", decisions().map(|decision| Some(STATUSES[decision.status as usize])));
         table.add("nodes", Kind::Integer, decisions().map(|decision| decision.nodes as f64));
-        // An input of this name came first.
-        if !table.columns.contains_key("bound") {
-            table.add("bound", Kind::Number, decisions().map(|decision| decision.bound));
+        let of_solver: [(&str, fn(&Decision) -> f64); 2] =
+            [("bound", |own| own.bound), ("residual", |own| own.residual)];
+        for (name, value) in
+            of_solver.into_iter().filter(|(name, _)| !self.manifest.shape.inputs.iter().any(|input| input == name))
+        {
+            table.add(name, Kind::Number, decisions().map(value));
+        }
+        table
+    }
+
+    fn plans_table(&self, entries: &[Entry]) -> Table {
+        let records = entries.iter().filter_map(|entry| Some((entry.run, entry.outcome()?, entry.record()?)));
+        let rows = records.flat_map(|(run, outcome, own)| {
+            own.plans.chunks(2 + outcome.main.plan_columns.len()).map(move |row| (run, outcome, row))
+        });
+        let mut table = Table::default();
+        table.add("run", Kind::Integer, rows.clone().map(|(run, ..)| run as f64));
+        table.add("made", Kind::Number, rows.clone().map(|(.., row)| row[0]));
+        store::add_times(
+            &mut table,
+            self.dated,
+            rows.clone().map(|(_, outcome, row)| (row[1], outcome.horizon.day_zero)),
+        );
+        for name in &self.plan_columns {
+            let position = |outcome: &Outcome| outcome.main.plan_columns.iter().position(|own| own == name);
+            let values = rows.clone().map(|(_, outcome, row)| position(outcome).map_or(f64::NAN, |at| row[2 + at]));
+            table.add(&if name == "made" { format!("{name}.planned") } else { name.clone() }, Kind::Number, values);
         }
         table
     }

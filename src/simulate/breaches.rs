@@ -33,7 +33,7 @@ impl Breaches {
     pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, control: &Control) -> Self {
         let constraints = scope.world.controller().and_then(|own| own.mpc()).map_or(&[][..], |mpc| &mpc.constraints);
         let (mut watched, mut assignments) = (Vec::new(), Assignments::new());
-        for written in constraints.iter().filter(|own| own.penalty.is_none()).map(|own| &own.keep) {
+        for written in constraints.iter().filter(|own| own.penalty.is_none() && own.at.is_none()).map(|own| &own.keep) {
             // One that reads what only the controller has cannot be watched.
             for [lower, upper] in sides_of(scope, written).into_iter().flatten().flat_map(|(_, pairs)| pairs) {
                 let graph = &mut scope.graph;
@@ -76,7 +76,7 @@ impl Breaches {
                     if limit == 0.0 { String::new() } else { format!(" ({:.0}%)", 100.0 * excess / limit.abs()) };
                 let problem = written
                     .error(format!("the run breaks the constraint `{}` by {by}{share} at {when}", written.text()));
-                let help = "it is kept only in the prediction, once a period: shorten `period`, lengthen `horizon`, or leave a margin";
+                let help = "it is kept only in the prediction, once a period: add `between: true`, lengthen `horizon`, or leave a margin";
                 warnings.push(Code::ConstraintBroken, problem.help(help));
             }
         }

@@ -5,11 +5,11 @@ use indexmap::IndexSet;
 use super::breaches::Breaches;
 use super::columns::Quantities;
 use super::metrics::{self, Metric, Metrics, Output};
-use super::plant::{Loop, Plant, Run, stops};
+use super::plant::{Loop, Plant, Run, stop_for_pasts, stops};
 use super::sensor::Sensor;
 use crate::control::{Control, Drive};
 use crate::expr::{Id, LANES, Term};
-use crate::integrate::{Integrator, March, Method};
+use crate::integrate::{History, Integrator, March, Method};
 use crate::model::{Built, Halt, Scope, System};
 use crate::random::Seed;
 use crate::spec::{Expr, Placed, family};
@@ -24,6 +24,7 @@ pub struct Simulated {
     pub metrics: Vec<Metric>,
     pub columns: Vec<String>,
     pub inputs: Vec<String>,
+    pub plan_columns: Vec<String>,
     /// The rows that each run has in the table of decisions.
     pub decisions: usize,
     /// Its controller takes much longer than its model.
@@ -50,13 +51,13 @@ pub struct Compiled<'a> {
     stored: Vec<Id>,
     outputs: Vec<Output>,
     integrator: Integrator,
-    stochastic: bool,
+    method: Method,
     closed: Option<Loop>,
 }
 
 /// An input that only sets the initial state, say, is decided in vain.
 fn name_unused_inputs(scope: &mut Scope, system: &System, control: &Control, drive: &Drive) {
-    let resets = system.events.iter().flat_map(|event| &event.set).map(|&(_, value)| value);
+    let resets = system.resets().map(|&(_, value)| value).chain(system.triggers.iter().map(|own| own.condition));
     let rates: Vec<Id> = system.derivatives(&mut scope.graph).into_iter().chain(resets).collect();
     let read = scope.graph.variables(&rates);
     // A stratum's input may well have nothing to act on, and a scenario may switch an effect off.
@@ -101,17 +102,18 @@ impl<'a> Compiled<'a> {
             let sensor = Sensor::new(&mut scope, &mut integrator.builder, &control)?;
             let breaches = Breaches::new(&mut scope, &mut integrator.builder, &control);
             name_unused_inputs(&mut scope, &system, &control, &drive);
-            Ok::<_, Halt>(Loop { control, drive, sensor, breaches })
+            Ok::<_, Halt>(Loop { moments: Vec::new(), control, drive, sensor, breaches })
         };
         let closed = control.zip(drive).map(close).transpose()?;
 
         let inputs = closed.iter().flat_map(|closed| &closed.control.inputs).map(|input| input.name.clone()).collect();
         let timing = closed.as_ref().map(|closed| closed.control.timing).filter(|_| scope.world.stores_decisions());
         let decisions = timing.map_or(0, |timing| ((timing.until - timing.start) / timing.period).ceil() as usize);
+        let plan_columns = closed.as_ref().map_or(Vec::new(), |closed| closed.control.plan_columns());
         let is_slow = closed.as_ref().is_some_and(|closed| !closed.control.is_light());
-        let outline = Simulated { metrics, columns, inputs, decisions, is_slow, runs: Vec::new() };
-        let (seeds, stochastic) = (request.seeds, matches!(method, Method::Stochastic(_)));
-        Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, stochastic, closed })
+        let outline = Simulated { metrics, columns, inputs, plan_columns, decisions, is_slow, runs: Vec::new() };
+        let seeds = request.seeds;
+        Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, method, closed })
     }
 
     /// A value that differs between the runs, and has been needed as one number.
@@ -120,8 +122,10 @@ impl<'a> Compiled<'a> {
     }
 
     pub fn run(self, on_share: &dyn Fn(f64)) -> Simulated {
-        let Compiled { mut outline, mut scope, seeds, system, quantities, mut integrator, stochastic, closed, .. } =
+        let Compiled { mut outline, mut scope, seeds, system, quantities, mut integrator, method, mut closed, .. } =
             self;
+        closed.iter_mut().for_each(|closed| closed.moments = closed.control.moments(scope.setting.horizon));
+        stop_for_pasts(&mut scope, &system, method, closed.as_ref().map_or(&[], |closed| &closed.moments));
         let metrics = Metrics::new(&mut scope, &mut integrator.builder, outline.metrics.clone(), self.outputs);
         let mut copies = Vec::new();
         let output = |id: Id| match scope.graph.term(id) {
@@ -136,7 +140,9 @@ impl<'a> Compiled<'a> {
         let width =
             if stops.len() * metrics.replayed.len() * LANES > REPLAY_BUDGET { 1 } else { seeds.len().min(most) };
         let march = March::new(integrator, &scope, width);
-        let mut plant = Plant { scope, system, quantities, march, metrics, record, outputs, stops, stochastic, closed };
+        let (history, stochastic) = (History::new(scope.pasts.clone()), matches!(method, Method::Stochastic(_)));
+        let mut plant =
+            Plant { history, scope, system, quantities, march, metrics, record, outputs, stops, stochastic, closed };
         for first in (0..seeds.len()).step_by(width) {
             let runs = first..seeds.len().min(first + width);
             let of_lanes = |share: f64| on_share((first as f64 + share * runs.len() as f64) / seeds.len() as f64);

@@ -6,15 +6,15 @@ use super::breaches::Breaches;
 use super::columns::Quantities;
 use super::metrics::Metrics;
 use super::sensor::Sensor;
-use crate::control::{Control, Drive, Record};
+use crate::control::{Act, Control, Drive, Record};
 use crate::data::slack;
 use crate::expr::{Id, Machine, Routine, Var};
-use crate::format;
-use crate::integrate::{Fault, March};
+use crate::integrate::{Fault, History, March, Method};
 use crate::model::{Scope, System};
 use crate::random::Seed;
 use crate::spec::Placed;
 use crate::warning::{Code, Warnings};
+use crate::{format, limits};
 
 #[derive(Clone, Default)]
 pub struct Run {
@@ -47,17 +47,37 @@ pub fn stops(scope: &Scope) -> Vec<Stop> {
     stops
 }
 
+/// Has the run stop wherever a `lag` will ask what a state was.
+pub fn stop_for_pasts(scope: &mut Scope, system: &System, method: Method, moments: &[(f64, Act)]) {
+    let (horizon, lags): (_, Vec<f64>) = (scope.setting.horizon, scope.pasts.iter().map(|past| past.lag).collect());
+    let mut readings = if lags.is_empty() { return } else { [horizon.times(), scope.looks.clone()].concat() };
+    readings.extend(moments.iter().map(|moment| moment.0));
+    let mut looks: Vec<f64> = lags.iter().flat_map(|lag| readings.iter().map(move |t| t - lag)).collect();
+
+    // A condition reads the past at every moment, along lines that have to be short.
+    if scope.past_in(&system.triggers.iter().map(|trigger| trigger.condition).collect::<Vec<_>>()).is_some() {
+        let shortest = lags.iter().copied().fold(f64::INFINITY, f64::min);
+        let spacing =
+            method.step().unwrap_or(shortest / 256.0).max((horizon.end - horizon.start) / limits::ROWS as f64);
+        looks.extend((0..).map(|count| horizon.start + f64::from(count) * spacing).take_while(|&t| t < horizon.end));
+    }
+    scope.looks.extend(looks.into_iter().filter(|&t| horizon.is_between_rows(t)));
+    scope.looks.sort_by(f64::total_cmp);
+    scope.looks.dedup_by(|a, b| (*a - *b).abs() <= slack(*a));
+}
+
 pub struct Loop {
     pub control: Control,
     pub drive: Drive,
     pub sensor: Sensor,
     pub breaches: Breaches,
+    pub moments: Vec<(f64, Act)>,
 }
 
 impl Loop {
-    /// Gives the model the inputs, and says whether they apply.
-    fn apply(&self, machine: &mut Machine, is_active: bool) {
-        let inputs = self.drive.values.iter().zip(&self.control.actuators);
+    /// Gives the model the inputs that are at most so late, and says whether the inputs apply.
+    fn apply(&self, machine: &mut Machine, late: f64, is_active: bool) {
+        let inputs = self.drive.values.iter().zip(&self.control.actuators).filter(|(_, own)| own.input.late <= late);
         inputs.for_each(|(&var, actuator)| machine.update(var, actuator.applied()));
         self.drive.active.into_iter().for_each(|var| machine.update(var, &[f64::from(is_active)]));
     }
@@ -74,6 +94,7 @@ pub struct Plant<'a> {
     pub stops: Vec<Stop>,
     pub stochastic: bool,
     pub closed: Option<Loop>,
+    pub history: History,
 }
 
 impl Plant<'_> {
@@ -88,7 +109,7 @@ impl Plant<'_> {
             closed.control.begin(runs.clone(), seeds);
             closed.sensor.begin(&seeds[runs.clone()]);
             closed.breaches.begin(&mut self.march.machine);
-            closed.apply(&mut self.march.machine, false);
+            closed.apply(&mut self.march.machine, f64::INFINITY, false);
         }
         if let Err(message) = self.follow_rows(&mut results, on_share) {
             return vec![Err(message)];
@@ -140,13 +161,12 @@ impl Plant<'_> {
 
     fn follow_rows(&mut self, results: &mut [Run], on_share: &dyn Fn(f64)) -> Result<(), String> {
         let horizon = self.scope.setting.horizon;
-        let ticks = self.closed.as_ref().map(|closed| {
-            let release = Some(closed.control.timing.until).filter(|&until| until < horizon.end);
-            closed.control.ticks(horizon.start).map(|t| (t, true)).chain(release.map(|t| (t, false)))
-        });
-        let mut ticks = ticks.into_iter().flatten().peekable();
+        let mut next = 0;
         let is_slow = self.closed.as_ref().is_some_and(|closed| !closed.control.is_light());
         self.march.begin(horizon.start).map_err(|fault| self.describe(fault))?;
+        self.history.records.clear();
+        self.history.recall(&mut self.march.machine, horizon.start);
+        self.march.arm();
         self.metrics.open(&mut self.march.machine);
         for index in 0..self.stops.len() {
             // Unless a controller is slow, a row takes little longer than this call.
@@ -154,12 +174,16 @@ impl Plant<'_> {
                 on_share(index as f64 / self.stops.len() as f64);
             }
             let Stop { t, weight } = self.stops[index];
-            while let Some((tick, acts)) = ticks.next_if(|(tick, _)| *tick <= t + slack(t)) {
-                let time = if tick >= t - slack(t) { t } else { tick };
-                self.tick(tick, time, acts)?;
+            while let Some(&(tick, act)) =
+                self.closed.as_ref().and_then(|own| own.moments.get(next)).filter(|own| own.0 <= t + slack(t))
+            {
+                self.act(tick, if tick >= t - slack(t) { t } else { tick }, act)?;
+                next += 1;
             }
             self.march.advance(t).map_err(|fault| self.describe(fault))?;
             let machine = &mut self.march.machine;
+            self.history.recall(machine, t);
+            self.history.record(machine, t);
             self.metrics.row(machine, weight);
             self.closed.iter().for_each(|closed| closed.breaches.look(machine, t));
             if !self.outputs.is_empty() && weight.is_some() {
@@ -172,19 +196,28 @@ impl Plant<'_> {
         Ok(())
     }
 
-    /// `time` is `tick` without its round-off. Unless the controller `acts`, it hands the inputs back.
-    fn tick(&mut self, tick: f64, time: f64, acts: bool) -> Result<(), String> {
-        let started = self.closed.as_ref().is_some_and(|closed| tick >= closed.control.timing.start);
-        if started { self.march.advance_and_restart(time) } else { self.march.advance(time) }
+    /// `time` is `tick` without its round-off.
+    fn act(&mut self, tick: f64, time: f64, act: Act) -> Result<(), String> {
+        let restarts =
+            act != Act::Glance && self.closed.as_ref().is_some_and(|closed| tick >= closed.control.timing.start);
+        if restarts { self.march.advance_and_restart(time) } else { self.march.advance(time) }
             .map_err(|fault| self.describe(fault))?;
         let (Some(closed), machine) = (&mut self.closed, &mut self.march.machine) else { return Ok(()) };
-        let has_decided = acts && closed.control.tick(tick, time, closed.sensor.report(machine, time));
+        self.history.recall(machine, time);
+        match act {
+            Act::Glance => closed.control.glance(tick, closed.sensor.report(machine, time)),
+            Act::Apply(late) => closed.apply(machine, late, true),
+            Act::Release => closed.apply(machine, 0.0, false),
+            Act::Tick => {
+                let has_decided = closed.control.tick(tick, time, closed.sensor.report(machine, time));
+                closed.apply(machine, 0.0, has_decided);
+            }
+        }
         if let Some(failure) = closed.control.failure(0).filter(|_| self.march.lanes == 1) {
             return Err(format!("at {}: {failure}", self.scope.setting.horizon.moment(time)));
         }
-        closed.apply(machine, has_decided);
         closed.breaches.look(machine, time);
-        Ok(())
+        if restarts { self.march.fire().map_err(|fault| self.describe(fault)) } else { Ok(()) }
     }
 
     fn describe(&self, fault: Fault) -> String {

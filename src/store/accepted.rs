@@ -2,7 +2,7 @@
 
 use super::folder::Folder;
 use super::manifest::Manifest;
-use super::names::{DIGESTS, PARTED_TABLES, part_file};
+use super::names::{COURSE_TABLES, DIGESTS, part_file};
 use super::results::Results;
 use super::table::Table;
 use super::{digests, parquet};
@@ -51,7 +51,7 @@ pub fn accept(results: &Results, folder: &Folder, spec_file: String) -> Result<(
     for name in ["runs", "fits", "claims", "summary"] {
         tables.push((format!("{name}.parquet"), results.table(name)?));
     }
-    for name in PARTED_TABLES {
+    for name in COURSE_TABLES {
         tables.push((part_file(name, 0), thin(name, &results.of_runs(name, &kept, None)?)));
     }
     tables.retain(|(_, table)| table.rows() > 0);

@@ -5,7 +5,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::accepted::thin;
 use super::manifest::{Presentation, Tolerance};
 use super::moved;
-use super::names::{PARTED_TABLES, is_compared};
+use super::names::{COURSE_TABLES, is_compared};
 use super::results::Results;
 use super::table::{Column, Table, Value};
 use crate::error::Result;
@@ -82,7 +82,7 @@ pub fn compare(old: &Results, new: &Results, sides: [&str; 2]) -> Result<Compari
     };
     let with_rows: Vec<[usize; 2]> = pairs.iter().copied().filter(|&[a, b]| kept(old, a) && kept(new, b)).collect();
     let thinned = [old, new].map(|results| results.manifest.kept_runs.is_some());
-    for name in PARTED_TABLES {
+    for name in COURSE_TABLES {
         for pairs in with_rows.chunks(old.manifest.shape.runs_per_part.max(1)) {
             let load = |side: usize, results: &Results| {
                 let table = results.of_runs(name, &pairs.iter().map(|pair| pair[side]).collect::<Vec<_>>(), None)?;

@@ -5,7 +5,9 @@ use super::table::Table;
 /// Tables stored as one file.
 pub const SINGLE_TABLES: [&str; 6] = ["runs", "fits", "claims", "summary", "curves", "sensitivity"];
 /// Tables stored as a folder of parts.
-pub const PARTED_TABLES: [&str; 3] = ["trajectories", "baselines", "decisions"];
+pub const PARTED_TABLES: [&str; 4] = ["trajectories", "baselines", "decisions", "plans"];
+/// Those of them that say what happened. A plan's later moves need not be unique, and are not compared.
+pub const COURSE_TABLES: [&str; 3] = ["trajectories", "baselines", "decisions"];
 /// Tables that are computed in parts and stored as one file.
 pub const JOINED_TABLES: [&str; 3] = ["runs", "fits", "curves"];
 /// The table that only an accepted result has.
@@ -30,7 +32,7 @@ pub fn is_compared(name: &str, table: &Table, column: &str) -> bool {
     let is_input = || table.columns.get_index_of(column) < table.columns.get_index_of("objective");
     match (name, column) {
         (_, "run") | ("runs", "error") => false,
-        ("decisions", "nodes" | "status" | "bound") => is_input(),
+        ("decisions", "nodes" | "status" | "bound" | "residual") => is_input(),
         _ => true,
     }
 }

@@ -37,7 +37,7 @@ impl Results {
         &self.folder.0
     }
 
-    /// Reads a whole table: `runs`, `trajectories`, `baselines`, `decisions`, `fits`, `curves`, `claims`, `summary`
+    /// Reads a whole table: `runs`, `trajectories`, `baselines`, `decisions`, `plans`, `fits`, `curves`, `claims`, `summary`
     /// or `sensitivity`. One that this result does not have is empty.
     pub fn table(&self, name: &str) -> Result<Table> {
         self.columns(name, None)

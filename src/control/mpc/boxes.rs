@@ -7,10 +7,8 @@ use crate::expr::{Assignments, Encloser, Graph, Id, Interval, MARGIN, Op, Progra
 /// Beyond this many states times terms, boxes take too long to compile and are too wide to be of use.
 const LARGEST: usize = 2_000_000;
 
-/// What a prediction was compiled from.
-pub struct Blueprint {
-    pub graph: Graph,
-    pub builder: ProgramBuilder,
+/// What is known of a prediction's variables and terms.
+pub struct Facts {
     /// Each with its derivative.
     pub states: Assignments,
     /// The running totals, and the bound.
@@ -25,12 +23,12 @@ pub struct Blueprint {
     pub inputs: Vec<Var>,
     /// The least that the costs and the gaps can be. With those, a box that has grown too wide keeps its totals.
     pub floors: IndexMap<Id, f64>,
-    /// The routines that the last one of the program joins, if any. The builder does not have that one.
+    /// The routines that a further one is to join.
     pub joined: Vec<Routine>,
 }
 
 pub struct Boxes {
-    /// With the blueprint's routines in the same places.
+    /// With the prediction's routines in the same places.
     pub program: Program,
     /// The lower and the upper end of each state and total, unless no lower end of a total depends on it.
     pub ends: IndexMap<Var, [Option<Var>; 2]>,
@@ -38,26 +36,26 @@ pub struct Boxes {
     pub positive: Vec<Var>,
 }
 
-impl Blueprint {
+impl Facts {
     /// Those that cannot fall while they are at zero.
-    fn lasting_signs(&self) -> Vec<Var> {
+    fn lasting_signs(&self, graph: &Graph) -> Vec<Var> {
         let stays = |&&(state, derivative): &&(Var, Id)| {
             let range_of = |var| match self.known.get(&var) {
                 _ if var == state => Interval::around(&[0.0]),
                 None if self.positive.contains(&var) => Interval::NON_NEGATIVE,
                 known => known.copied().unwrap_or(Interval::ANY),
             };
-            self.positive.contains(&state) && self.graph.range(derivative, range_of).low >= 0.0
+            self.positive.contains(&state) && graph.range(derivative, range_of).low >= 0.0
         };
         self.states.iter().filter(stays).map(|&(state, _)| state).collect()
     }
 
     /// With `any_input`, for every value of the inputs at once.
-    pub fn enclose(&self, any_input: bool) -> Option<Boxes> {
-        if self.states.len() * self.graph.size() > LARGEST {
+    pub fn enclose(&self, graph: &Graph, builder: &ProgramBuilder, any_input: bool) -> Option<Boxes> {
+        if self.states.len() * graph.size() > LARGEST {
             return None;
         }
-        let (mut graph, positive) = (self.graph.clone(), self.lasting_signs());
+        let (mut graph, positive) = (graph.clone(), self.lasting_signs(graph));
         let states: Vec<Var> = self.states.iter().map(|&(state, _)| state).collect();
         let ends: IndexMap<Var, [Var; 2]> =
             states.iter().chain(&self.totals).map(|&var| (var, [graph.variable(), graph.variable()])).collect();
@@ -96,7 +94,7 @@ impl Blueprint {
             }
             all
         };
-        let mut builder = ProgramBuilder { routines: self.builder.routines.iter().map(&mut enclosed).collect() };
+        let mut builder = ProgramBuilder { routines: builder.routines.iter().map(&mut enclosed).collect() };
 
         let needed = needed(&graph, &builder, self.totals.iter().map(|total| ends[total][0]).collect());
         builder.routines.iter_mut().for_each(|routine| routine.retain(|(var, _)| needed.contains(var)));

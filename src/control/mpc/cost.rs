@@ -1,7 +1,7 @@
 //! An MPC's cost and constraints as terms of one model's graph.
 
 use crate::error::Origin;
-use crate::expr::{Ast, Comparison, Graph, Id, Op, Term};
+use crate::expr::{Assignments, Ast, Comparison, Graph, Id, Op, Term};
 use crate::model::{Built, Halt, Indices, Place, Scope};
 use crate::spec::language::{ConstraintSpec, MpcSpec};
 use crate::spec::{Expr, Placed};
@@ -14,6 +14,13 @@ pub struct Constraint {
     pub penalty: Option<f64>,
     /// Equalities' second halves share their first half's largest violation.
     pub joins_previous: bool,
+    pub is_equality: bool,
+    /// The size of a side that is a number other than zero.
+    pub scale: Option<f64>,
+    /// It also holds after each step within a period.
+    pub between: bool,
+    /// It holds only at the end of the prediction.
+    pub at_end: bool,
     pub origin: Origin,
 }
 
@@ -22,6 +29,8 @@ pub struct Cost {
     pub stage: Id,
     pub terminal: Id,
     pub constraints: Vec<Constraint>,
+    /// The variable that holds each `integral`, with what it adds up.
+    pub integrals: Assignments,
 }
 
 impl Cost {
@@ -31,11 +40,30 @@ impl Cost {
         let parts =
             Halt::gather(parts.map(|(part, place)| scope.within(place, |scope| scope.term_or(part.as_ref(), 0.0))))?;
         let constraints = Halt::gather(mpc.constraints.iter().map(|node| constraint(scope, node)))?;
-        Ok(Cost { stage: scope.graph.add(parts[0], parts[1]), terminal: parts[2], constraints: constraints.concat() })
+        let integrals = scope.reducers.iter().map(|own| (own.result, own.argument)).collect();
+        let cost = Cost {
+            stage: scope.graph.add(parts[0], parts[1]),
+            terminal: parts[2],
+            constraints: constraints.concat(),
+            integrals,
+        };
+        scope.refuse_pasts(&cost.terms(), "an MPC's cost or constraints").map(|()| cost)
     }
 
     pub fn terms(&self) -> Vec<Id> {
-        self.constraints.iter().map(|constraint| constraint.gap).chain([self.stage, self.terminal]).collect()
+        let integrands = self.integrals.iter().map(|own| own.1);
+        self.constraints
+            .iter()
+            .map(|constraint| constraint.gap)
+            .chain([self.stage, self.terminal])
+            .chain(integrands)
+            .collect()
+    }
+
+    pub fn terms_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+        let (gaps, integrands) =
+            (self.constraints.iter_mut().map(|own| &mut own.gap), self.integrals.iter_mut().map(|own| &mut own.1));
+        gaps.chain([&mut self.stage, &mut self.terminal]).chain(integrands)
     }
 }
 
@@ -65,13 +93,32 @@ pub fn sides_of(scope: &mut Scope, keep: &Expr) -> Built<Vec<(Indices, Vec<[Id; 
 
 fn constraint(scope: &mut Scope, node: &ConstraintSpec) -> Built<Vec<Constraint>> {
     let mut constraints = Vec::new();
-    for (indices, pairs) in sides_of(scope, &node.keep)? {
+    for (indices, pairs) in scope.within(Place::Constraint, |scope| sides_of(scope, &node.keep))? {
         let penalty = node.penalty.as_ref().map(|penalty| soft_penalty(scope, penalty, &indices)).transpose()?;
-        constraints.extend(pairs.into_iter().enumerate().map(|(half, [lower, upper])| Constraint {
-            gap: scope.graph.sub(lower, upper),
-            penalty,
-            joins_previous: half > 0,
-            origin: node.keep.origin().clone(),
+        let read = scope.graph.variables(pairs.as_flattened());
+        let at_end = node.at.is_some() || scope.reducers.iter().any(|own| read.contains(&own.result));
+        let between = node.between == Some(true);
+        if at_end && between {
+            let problem =
+                node.keep.error("this constraint holds at the end of the prediction, and so not between periods");
+            return Err(problem.help("remove `between`").into());
+        }
+        let is_equality = pairs.len() > 1;
+        constraints.extend(pairs.into_iter().enumerate().map(|(half, [lower, upper])| {
+            Constraint {
+                scale: [lower, upper]
+                    .into_iter()
+                    .find_map(|side| scope.graph.value(side))
+                    .map(f64::abs)
+                    .filter(|size| size.is_normal()),
+                gap: scope.graph.sub(lower, upper),
+                joins_previous: half > 0,
+                origin: node.keep.origin().clone(),
+                penalty,
+                is_equality,
+                between,
+                at_end,
+            }
         }));
     }
     Ok(constraints)

@@ -4,8 +4,17 @@ use crate::control::input::Input;
 use crate::control::timing::Timing;
 use crate::limits;
 use crate::model::{Bindings, Built, Scope, Setting};
-use crate::spec::Placed;
 use crate::spec::language::{MpcSpec, Sample, World};
+use crate::spec::{Expr, Placed};
+
+/// How far and how often it plans, in periods.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub periods: usize,
+    /// A prediction ends where the controller does, and so has fewer periods each time.
+    pub is_rest: bool,
+    pub replan: usize,
+}
 
 #[derive(Clone, Copy)]
 pub struct Design<'a> {
@@ -23,18 +32,42 @@ impl<'a> Design<'a> {
         Scope::new(self.setting, self.world, self.bindings)
     }
 
-    /// Of a prediction.
-    pub fn periods(&self) -> Built<usize> {
-        let periods = self.timing.positive_periods(&mut self.scope()?, &self.spec.horizon)? as usize;
-        if periods > limits::MPC_PERIODS {
-            let problem = self.spec.horizon.error(format!("this is more than {} periods", limits::MPC_PERIODS));
-            return Err(problem.help("lengthen `period`").into());
-        }
-        Ok(periods)
+    /// Whether a value is a word of the language, which gives way to a user's own name.
+    fn says(&self, node: &Expr, word: &str) -> Built<bool> {
+        Ok(node.text() == word && self.scope()?.kind_of(word).is_none())
     }
 
-    pub fn has_levels(&self) -> bool {
-        self.inputs[0].switched.is_some()
+    pub fn span(&self) -> Built<Span> {
+        let (Design { spec, timing, inputs, .. }, all) = (self, self.timing.periods_from(self.timing.start));
+        let is_rest = self.says(&spec.horizon, "rest")?;
+        let periods = if is_rest { all } else { timing.positive_periods(&mut self.scope()?, &spec.horizon)? as usize };
+        if periods * inputs.len() > limits::PLAN_VALUES {
+            let problem = spec.horizon.error(format!("a plan would have more than {} values", limits::PLAN_VALUES));
+            return Err(problem.help("lengthen `period`").into());
+        }
+        let latest = inputs.iter().max_by_key(|input| input.delay).filter(|input| input.delay > 0);
+        if let Some(delay) = latest.filter(|input| input.delay >= periods).and_then(|input| input.node.delay.as_ref()) {
+            return Err(delay
+                .error("a decision would take effect beyond the prediction")
+                .help("lengthen `horizon`")
+                .into());
+        }
+
+        let Some(written) = &spec.replan else { return Ok(Span { periods, is_rest, replan: 1 }) };
+        let replan = if self.says(written, "never")? {
+            all
+        } else {
+            timing.positive_periods(&mut self.scope()?, written)? as usize
+        };
+        if periods < all.min(replan + latest.map_or(0, |input| input.delay)) {
+            let problem = written.error("a plan would run out before the next is made").related(spec.horizon.origin());
+            return Err(problem.help("plan again sooner, or write `horizon: rest`").into());
+        }
+        Ok(Span { periods, is_rest, replan })
+    }
+
+    pub fn has_only_levels(&self) -> bool {
+        self.inputs.iter().all(|input| input.switched.is_some())
     }
 
     pub fn samples_start(&self) -> bool {

@@ -1,7 +1,6 @@
-//! `type: mpc`: exact search over inputs with levels, or a gradient method over continuous ones.
+//! `type: mpc`: exact search over inputs with levels, or an interior-point method over ranges.
 
 mod boxes;
-mod continuous;
 mod cost;
 mod crosscheck;
 mod design;
@@ -9,9 +8,12 @@ mod habits;
 mod member;
 mod planner;
 mod predictor;
+mod ranges;
 mod receding;
+mod routines;
 mod scoring;
 mod search;
+mod sketch;
 mod totals;
 
 pub use cost::sides_of;

@@ -5,7 +5,7 @@ use super::predictor::{Predictor, Rank, Situation};
 use crate::control::decision::Status;
 
 /// The inputs' values in each period.
-pub type Plan = Vec<Vec<f64>>;
+pub type Plan = std::collections::VecDeque<Vec<f64>>;
 
 pub struct Solved {
     pub plan: Plan,
@@ -13,6 +13,8 @@ pub struct Solved {
     pub status: Status,
     /// The best plan costs at least this. NaN if nothing is proved.
     pub bound: f64,
+    /// NaN if nothing is continuous.
+    pub residual: f64,
 }
 
 /// What one run's solves pass on to its next.

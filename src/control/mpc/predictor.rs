@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use super::design::Design;
+use super::design::{Design, Span};
 use super::member::{Carried, Member};
 use super::totals::Role;
 use crate::control::actuator::Standing;
+use crate::control::timing::Timing;
+use crate::data::slack;
 use crate::expr::{LANES, Op};
 use crate::integrate::Method;
 use crate::model::Built;
@@ -13,12 +15,15 @@ use crate::spec::Placed;
 use crate::spec::language::Combination;
 
 /// All that one run's controller knows when it decides.
+#[derive(Clone)]
 pub struct Situation<'a> {
     pub t: f64,
     /// In the order of the controller's model.
     pub states: Vec<f64>,
     pub learned: &'a dyn Fn(&str) -> f64,
     pub inputs: Vec<Standing>,
+    /// The integrals so far, member after member.
+    pub integrals: Vec<f64>,
 }
 
 /// Plans rank by violation, then by cost.
@@ -55,14 +60,17 @@ pub struct Predictor {
     pub bounds: [f64; LANES],
     /// From this depth on, every member has one routine for a period.
     first_usual: usize,
-    period: f64,
-    sample_start: bool,
+    pub sample_start: bool,
+    /// The predictor's, or how often an adaptive one is looked at between periods.
+    pub step: f64,
+    timing: Timing,
+    is_rest: bool,
     now: f64,
 }
 
 impl Predictor {
-    pub fn new(design: Design, method: Method, periods: usize) -> Built<Self> {
-        let Design { spec, timing, .. } = design;
+    pub fn new(design: Design, method: Method, span: Span) -> Built<Self> {
+        let spec = design.spec;
         let worlds = match &spec.robust {
             None => vec![design.world.clone()],
             Some(robust) if robust.models.is_empty() => {
@@ -71,19 +79,29 @@ impl Predictor {
             }
             Some(robust) => robust.models.values().map(|own| design.world.with_parameters(&own.parameters)).collect(),
         };
-        let member = |world| Member::new(Design { world, ..design }, method, periods);
-        let members: Vec<Member> = worlds.iter().map(member).collect::<Built<_>>()?;
+        let member = |world| Member::new(Design { world, ..design }, method, span, false);
+        Ok(Self::of(worlds.iter().map(member).collect::<Built<_>>()?, design, method, span))
+    }
 
+    /// Of the controller's own model, with all its states.
+    pub fn in_full(design: Design, method: Method, span: Span) -> Built<Self> {
+        Ok(Self::of(vec![Member::new(design, method, span, true)?], design, method, span))
+    }
+
+    fn of(members: Vec<Member>, design: Design, method: Method, span: Span) -> Self {
+        let Design { spec, timing, .. } = design;
         let first_usual =
-            |own: &Member| own.period.map_or(usize::MAX, |_| own.opening.map_or(1, |opening| opening.periods));
-        Ok(Predictor {
+            |own: &Member| own.period.map_or(usize::MAX, |_| own.routines.opening.map_or(1, |opening| opening.periods));
+        Predictor {
             worst_case: spec.robust.as_ref().and_then(|robust| robust.over) != Some(Combination::Mean),
             reads_previous: members
                 .iter()
                 .any(|member| member.drive.previous.iter().any(|&var| member.march.machine.program().reads(var))),
             first_usual: members.iter().map(first_usual).max().unwrap_or(1),
             sample_start: design.samples_start(),
-            period: timing.period,
+            step: method.step().unwrap_or(timing.period.min(1.0) / 4.0),
+            is_rest: span.is_rest,
+            timing,
             violations: [0.0; LANES],
             bounds: [0.0; LANES],
             root: Vec::new(),
@@ -92,8 +110,8 @@ impl Predictor {
             has_ruled_out: false,
             now: 0.0,
             members,
-            periods,
-        })
+            periods: span.periods,
+        }
     }
 
     pub fn for_boxes(&self, any_input: bool) -> Option<Self> {
@@ -115,13 +133,60 @@ impl Predictor {
     pub fn start(&mut self, situation: &Situation) {
         (self.now, self.nodes, self.has_ruled_out) = (situation.t, 0, false);
         self.before = situation.inputs.iter().map(|input| input.applied).collect();
-        let at_root =
-            |own: &Carried| if let Role::State(position) = own.role { situation.states[position] } else { 0.0 };
+        if self.is_rest {
+            self.periods = self.timing.periods_from(situation.t);
+        }
+        let mut integrals = situation.integrals.iter();
+        let at_root = |own: &Carried| match own.role {
+            Role::State(position) => situation.states[position],
+            Role::Integral(_) => integrals.next().copied().unwrap_or(0.0),
+            _ => 0.0,
+        };
         self.root = self.carried().map(at_root).collect();
         for Member { march, learned, .. } in &mut self.members {
             march.data_until = situation.t;
             learned.iter().for_each(|(name, var)| march.machine.fill(*var, (situation.learned)(name)));
         }
+    }
+
+    /// When the period at a depth starts and ends.
+    pub fn times(&self, depth: usize) -> [f64; 2] {
+        let [from, to] = [depth, depth + 1].map(|count| self.now + count as f64 * self.timing.period);
+        [from, if self.is_rest && to > self.timing.until + slack(to) { self.timing.until } else { to }]
+    }
+
+    pub fn periods_left(&self, t: f64) -> usize {
+        self.timing.periods_from(t)
+    }
+
+    /// A violation that is too small to tell from an error in the prediction.
+    pub fn round_off(&self) -> f64 {
+        let constraints =
+            self.members.iter().flat_map(|member| &member.blueprint).flat_map(|own| &own.costs.constraints);
+        1e-6 * constraints.filter_map(|own| own.scale).fold(0.0, f64::max)
+    }
+
+    pub fn has_integrals(&self) -> bool {
+        self.carried().any(|own| matches!(own.role, Role::Integral(_)))
+    }
+
+    /// The integrals after a period that is sampled in this situation, with the inputs that have applied in it.
+    pub fn integrals_after(&mut self, sampled: &Situation) -> Vec<f64> {
+        self.start(sampled);
+        self.rewind();
+        let mut integrals = Vec::new();
+        for Member { march, drive, routines, carried, .. } in &mut self.members {
+            drive.values.iter().zip(&self.before).for_each(|(&var, &value)| march.machine.fill(var, value));
+            march.set_time(sampled.t);
+            march.machine.repeat(routines.score[1], 1, 1);
+            integrals.extend(
+                carried
+                    .iter()
+                    .filter(|own| matches!(own.role, Role::Integral(_)))
+                    .map(|own| march.machine.first(own.var)),
+            );
+        }
+        integrals
     }
 
     /// Puts the decision's state in every lane.
@@ -152,28 +217,24 @@ impl Predictor {
     }
 
     fn predict_by_parts(&mut self, depth: usize, lanes: usize) {
-        let (from, to) = (self.now + depth as f64 * self.period, self.now + (depth + 1) as f64 * self.period);
+        let [from, to] = self.times(depth);
         for member in &mut self.members {
-            let (march, score) = (&mut member.march, member.score[usize::from(depth > 0)]);
+            let (march, routines) = (&mut member.march, member.routines);
+            let score = routines.score[usize::from(depth > 0)];
             march.lanes = lanes;
             if member.plain.is_none() {
                 march.resume(from);
+                march.arm();
             }
-            if let Some(opening) = member.opening.filter(|opening| depth < opening.periods) {
+            if let Some(opening) = routines.opening.filter(|opening| depth < opening.periods) {
                 march.machine.repeat(opening.routine, 1, lanes);
             }
             march.machine.repeat(score, usize::from(self.sample_start), lanes);
-            match member.plain {
-                Some((step, count)) => march.machine.repeat(step, count, lanes),
-                None => {
-                    // Without a guard a march has no faults; a lane that fails gets a cost that is not a number.
-                    let _ = march.advance(to);
-                    march.spoil_stragglers(member.cost);
-                }
-            }
-            march.machine.repeat(score, usize::from(!self.sample_start), lanes);
-            march.machine.repeat(member.finish, usize::from(depth + 1 == self.periods), lanes);
-            member.screen.into_iter().for_each(|screen| march.machine.repeat(screen, 1, lanes));
+            advance(member, [from, to], self.step);
+            let machine = &mut member.march.machine;
+            machine.repeat(score, usize::from(!self.sample_start), lanes);
+            machine.repeat(routines.finish, usize::from(depth + 1 == self.periods), lanes);
+            member.screen.into_iter().for_each(|screen| machine.repeat(screen, 1, lanes));
         }
     }
 
@@ -247,4 +308,39 @@ impl Predictor {
         self.nodes += (lanes * self.periods) as u64;
         self.has_ruled_out |= self.bounds[..lanes].iter().any(|bound| bound.is_nan());
     }
+}
+
+/// Takes a member through one period. Without a guard a march has no faults; a lane that fails gets a cost that is not
+/// a number.
+fn advance(Member { march, plain, routines, arrivals, cost, .. }: &mut Member, [from, to]: [f64; 2], step: f64) {
+    let lanes = march.lanes;
+    match (*plain, routines.between) {
+        (Some((step, count)), None) => return march.machine.repeat(step, count, lanes),
+        (Some((step, count)), Some(between)) => {
+            for later in (0..count).rev() {
+                march.machine.repeat(step, 1, lanes);
+                march.machine.repeat(between, later.min(1), lanes);
+            }
+            return;
+        }
+        (None, _) => arrivals.iter().for_each(|own| march.machine.fill(own.1, 0.0)),
+    }
+
+    let stops = arrivals.iter().map(|&(late, var)| (from + late, Some(var))).filter(|own| own.0 < to - slack(to));
+    for (stop, has_arrived) in stops.chain([(to, None)]) {
+        while march.now() < stop - slack(stop) {
+            let end = if routines.between.is_some() { march.next_step(step, stop).0 } else { stop };
+            let _ = march.advance(end);
+            routines
+                .between
+                .filter(|_| end < to)
+                .into_iter()
+                .for_each(|between| march.machine.repeat(between, 1, lanes));
+        }
+        if let Some(var) = has_arrived {
+            march.restart();
+            march.machine.fill(var, 1.0);
+        }
+    }
+    march.spoil_stragglers(*cost);
 }

@@ -1,14 +1,15 @@
-//! The controller: it plans at every decision, and applies each plan's first move.
+//! The controller: it plans at every decision, or as often as it is told to, and applies the plan's next move.
 
 use std::ops::Range;
 
-use super::continuous::Continuous;
 use super::crosscheck;
-use super::design::Design;
+use super::design::{Design, Span};
 use super::planner::{Experience, Planner, Solved};
 use super::predictor::{Predictor, Situation};
+use super::ranges::Ranges;
 use super::search::Search;
-use crate::control::decision::{Answer, Controller, Decision};
+use super::sketch::Sketcher;
+use crate::control::decision::{Answer, Controller, Decision, Record, Status};
 use crate::control::input::Input;
 use crate::control::view::{View, learned_in};
 use crate::error::Origin;
@@ -40,13 +41,21 @@ enum Trust {
 struct Run {
     experience: Experience,
     trust: Trust,
+    /// Decisions until the next plan is due.
+    wait: usize,
+    /// Of the constraints, up to the last decision.
+    integrals: Vec<f64>,
+    /// The time and the states at that decision.
+    last: Option<(f64, Vec<f64>)>,
 }
 
 struct Mpc {
     own: Planning,
     /// The same models under the solver, if the predictor has to be checked against them.
     reference: Option<Planning>,
+    sketcher: Option<Sketcher>,
     inputs: Vec<Input>,
+    span: Span,
     runs: Vec<Run>,
     /// Of the predictor, if the user chose it.
     chosen: Option<Origin>,
@@ -55,35 +64,24 @@ struct Mpc {
 }
 
 pub fn build(design: Design) -> Built<Box<dyn Controller>> {
-    let inputs = design.inputs;
-    if let Some(other) = inputs.iter().find(|input| input.switched.is_some() != design.has_levels()) {
-        let problem = other.node.key().error("an MPC cannot mix levels and ranges");
-        return Err(problem.help("give all its inputs `levels`, or all a `range`").into());
-    }
-
-    let periods = design.periods()?;
-    let (method, reference) = crosscheck::methods(design, periods as f64 * design.timing.period)?;
-    if let Some(delay) =
-        inputs.iter().filter(|input| input.delay >= periods).find_map(|input| input.node.delay.as_ref())
-    {
-        let problem = delay.error("a decision would take effect beyond the prediction");
-        return Err(problem.help("lengthen `horizon`").into());
-    }
-
-    let usual = if design.has_levels() { 10_000_000 } else { 200_000 };
+    let (inputs, span) = (design.inputs, design.span()?);
+    let (method, reference) = crosscheck::methods(design, span.periods as f64 * design.timing.period)?;
+    let usual = if design.has_only_levels() { 10_000_000 } else { 200_000 };
     let max_nodes = design.scope()?.whole_or(design.spec.max_nodes.as_ref(), 1..=1 << 53, usual)?;
     let planning = |method: Method| -> Built<Planning> {
-        let predictor = Predictor::new(design, method, periods)?;
-        let planner: Box<dyn Planner> = match design.has_levels() {
+        let predictor = Predictor::new(design, method, span)?;
+        let planner: Box<dyn Planner> = match design.has_only_levels() {
             true => Box::new(Search::new(&predictor, inputs, max_nodes)?),
-            false => Box::new(Continuous::new(&predictor, inputs, max_nodes)?),
+            false => Box::new(Ranges::new(design, span, &predictor, max_nodes)?),
         };
         Ok(Planning { predictor, planner })
     };
     Ok(Box::new(Mpc {
         own: planning(method)?,
         reference: reference.map(planning).transpose()?,
+        sketcher: Sketcher::new(design, method, span)?,
         inputs: inputs.to_vec(),
+        span,
         runs: Vec::new(),
         chosen: design.spec.predictor.as_ref().map(|written| written.key().clone()),
         origin: design.spec.cost.key().clone(),
@@ -108,13 +106,13 @@ impl Mpc {
                 warnings.push(Code::PredictorStrays, problem.help("shorten its `step`, or leave `predictor` out"));
                 Trust::Settled
             }
-            _ => Trust::CheckedIn(own.periods / 2),
+            _ => Trust::CheckedIn(own.periods / 2 / self.span.replan),
         }
     }
 
     /// With the nodes that it took. The plan is left in the run's experience.
     fn solve(&mut self, lane: usize, situation: &Situation, warnings: &mut Warnings) -> Option<(Solved, u64)> {
-        let Run { experience, trust } = &mut self.runs[lane];
+        let Run { experience, trust, .. } = &mut self.runs[lane];
         let Planning { predictor, planner } =
             self.reference.as_mut().filter(|_| *trust == Trust::Replaced).unwrap_or(&mut self.own);
         predictor.start(situation);
@@ -148,6 +146,38 @@ impl Mpc {
         }
         Some((solved?, nodes))
     }
+
+    fn plan(&mut self, lane: usize, situation: &Situation, record: &mut Record) -> Option<Decision> {
+        let (Solved { plan, rank, status, bound, residual }, nodes) =
+            self.solve(lane, situation, &mut record.warnings)?;
+        self.runs[lane].wait = self.span.replan;
+        self.sketcher.iter_mut().for_each(|sketcher| sketcher.draw(situation, &plan, &mut record.plans));
+        Some(Decision { status, objective: rank.cost, violation: rank.violation, bound, residual, nodes })
+    }
+
+    /// Drops the period that is over from the plan, and adds it to the integrals.
+    fn move_on(&mut self, lane: usize, situation: &mut Situation) {
+        let (run, predictor) = (&mut self.runs[lane], &mut self.own.predictor);
+        run.wait = run.wait.saturating_sub(1);
+        let plan = &mut run.experience.plan;
+        if let Some(first) = plan.pop_front().filter(|_| !self.span.is_rest) {
+            plan.push_back(plan.back().cloned().unwrap_or(first));
+        }
+
+        if predictor.has_integrals() {
+            let now = (situation.t, situation.states.clone());
+            if let Some(last) = run.last.replace(now.clone()) {
+                let (t, states) = if predictor.sample_start { last } else { now };
+                run.integrals = predictor.integrals_after(&Situation {
+                    t,
+                    states,
+                    integrals: run.integrals.clone(),
+                    ..situation.clone()
+                });
+            }
+            situation.integrals.clone_from(&run.integrals);
+        }
+    }
 }
 
 impl Controller for Mpc {
@@ -160,38 +190,55 @@ impl Controller for Mpc {
     }
 
     fn begin(&mut self, runs: Range<usize>) {
-        self.runs = vec![Run { experience: Experience::default(), trust: Trust::CheckedIn(0) }; runs.len()];
+        self.runs = vec![
+            Run {
+                experience: Experience::default(),
+                trust: Trust::CheckedIn(0),
+                wait: 0,
+                integrals: Vec::new(),
+                last: None
+            };
+            runs.len()
+        ];
+    }
+
+    fn plan_columns(&self) -> Vec<String> {
+        self.sketcher.as_ref().map_or(Vec::new(), |own| own.columns.clone())
     }
 
     fn decide(&mut self, view: &View, answer: &mut Answer) {
         for lane in 0..self.runs.len() {
-            // The first period is over, and the last values go on.
-            let plan = &mut self.runs[lane].experience.plan;
-            if let Some(last) = plan.last().cloned() {
-                plan.remove(0);
-                plan.push(last);
-            }
             answer.solves[lane] = None;
-            if answer.failures[lane].is_some() || view.actuators.iter().all(|own| own.is_locked(lane)) {
+            if answer.failures[lane].is_some() {
                 continue;
             }
-
-            let situation = Situation {
+            let mut situation = Situation {
                 t: view.t,
                 states: view.states.iter().map(|lanes| lanes[lane]).collect(),
                 learned: &|name| learned_in(view.learned, name, lane),
                 inputs: view.actuators.iter().map(|own| own.standing(lane)).collect(),
+                integrals: Vec::new(),
             };
-            let Some((Solved { plan, rank, status, bound }, nodes)) =
-                self.solve(lane, &situation, &mut answer.records[lane].warnings)
-            else {
-                let message = "no plan has a cost that is a number; check the cost, or shorten the predictor's step";
-                answer.failures[lane] = Some(message.to_owned());
-                continue;
-            };
-            self.inputs.iter().enumerate().for_each(|(at, input)| answer.wanted[at][lane] = plan[input.delay][at]);
-            answer.solves[lane] =
-                Some(Decision { status, objective: rank.cost, violation: rank.violation, bound, nodes });
+            self.move_on(lane, &mut situation);
+
+            let left = if self.span.is_rest { self.own.predictor.periods_left(view.t) } else { usize::MAX };
+            let is_locked = view.actuators.iter().all(|own| own.is_locked(lane) || own.input.delay >= left);
+            // A plan that has to last is made on time, even while nothing can move.
+            if self.runs[lane].wait == 0 && (!is_locked || self.span.replan > 1) {
+                answer.solves[lane] = self.plan(lane, &situation, &mut answer.records[lane]);
+                if answer.solves[lane].is_none() {
+                    let message =
+                        "no plan has a cost that is a number; check the cost, or shorten the predictor's step";
+                    answer.failures[lane] = Some(message.to_owned());
+                }
+            } else {
+                answer.solves[lane] =
+                    Some(Decision::unsolved(if is_locked { Status::Locked } else { Status::Planned }));
+            }
+            for (at, standing) in situation.inputs.iter().enumerate() {
+                let planned = self.runs[lane].experience.plan.get(standing.pending.len());
+                answer.wanted[at][lane] = planned.map_or(standing.last_decided(), |values| values[at]);
+            }
         }
     }
 }

@@ -40,36 +40,62 @@ impl Floors {
     }
 }
 
+/// What a constraint reads.
+struct Reads {
+    inputs: bool,
+    /// Than inputs.
+    more: bool,
+    states: bool,
+}
+
 /// The constraints as they apply at each moment that a plan is scored. Those that do not apply are never broken.
 pub struct Applying {
     pub in_first_period: Vec<Constraint>,
+    pub in_later_periods: Vec<Constraint>,
     /// With `sample: end`, at the start of the period in which the decision takes effect.
     pub at_opening: Vec<Constraint>,
+    pub between: Vec<Constraint>,
+    pub at_end: Vec<Constraint>,
 }
 
 pub const IDLE: f64 = f64::NEG_INFINITY;
 
 impl Applying {
     pub fn new(graph: &mut Graph, costs: &Cost, states: &[Var], drive: &Drive, design: Design) -> Self {
-        let (mut in_first_period, mut at_opening) = (costs.constraints.clone(), costs.constraints.clone());
-        for (first, opening) in in_first_period.iter_mut().zip(&mut at_opening) {
-            let read = graph.variables(&[first.gap]);
-            let inputs = read.iter().filter(|var| drive.values.contains(var)).count();
+        let idle = graph.constant(IDLE);
+        let only = |applies: &dyn Fn(&Constraint, Reads) -> bool| {
+            let own = |own: &Constraint| {
+                let read = graph.variables(&[own.gap]);
+                let inputs = read.iter().filter(|var| drive.values.contains(var)).count();
+                let reads = Reads {
+                    inputs: inputs > 0,
+                    more: inputs < read.len(),
+                    states: read.iter().any(|var| states.contains(var)),
+                };
+                Constraint { gap: if applies(own, reads) { own.gap } else { idle }, ..own.clone() }
+            };
+            costs.constraints.iter().map(own).collect()
+        };
+        Applying {
             // No plan can change the state that it starts from, but it chooses the input that meets it.
-            if design.samples_start() && inputs == 0 && read.iter().any(|var| states.contains(var)) {
-                first.gap = graph.constant(IDLE);
-            }
-            if design.samples_start() || inputs == 0 || inputs == read.len() {
-                opening.gap = graph.constant(IDLE);
-            }
+            in_first_period: only(&|own, reads| {
+                !own.at_end && (!design.samples_start() || reads.inputs || !reads.states)
+            }),
+            in_later_periods: only(&|own, _| !own.at_end),
+            at_opening: only(&|own, reads| !own.at_end && !design.samples_start() && reads.inputs && reads.more),
+            between: only(&|own, _| own.between),
+            at_end: only(&|own, _| own.at_end),
         }
-        Applying { in_first_period, at_opening }
     }
 
     /// With one period, `sample: start` reads no state that a plan can change.
     pub fn name_what_is_never_sampled(&self, scope: &Scope, costs: &Cost, states: &[Var], design: Design) {
         let help = "lengthen `horizon`, or use `sample: end`";
-        for idle in self.in_first_period.iter().filter(|own| scope.graph.value(own.gap) == Some(IDLE)) {
+        for idle in self
+            .in_first_period
+            .iter()
+            .filter(|own| !own.at_end && !own.between && scope.graph.value(own.gap) == Some(IDLE))
+        {
             let problem = idle
                 .origin
                 .error("this constraint never applies: with one period, `sample: start` reads only the present state");

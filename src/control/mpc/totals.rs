@@ -8,6 +8,8 @@ use crate::expr::{Assignments, Graph, Id, Op, Var};
 pub enum Role {
     /// The model's state at this position.
     State(usize),
+    /// The plan's integral at this position.
+    Integral(usize),
     Peak,
     Violation,
     Cost,
@@ -61,13 +63,14 @@ impl Totals {
         let (mut peaks, mut hard) =
             (Vec::<Id>::new(), self.violation.map(|var| graph.read(var)).into_iter().collect::<Vec<_>>());
         for constraint in constraints {
+            let is_idle = graph.value(constraint.gap) == Some(f64::NEG_INFINITY);
             if constraint.penalty.is_none() {
-                hard.push(graph.with(Op::Max, constraint.gap, 0.0));
+                hard.extend((!is_idle).then(|| graph.with(Op::Max, constraint.gap, 0.0)));
                 continue;
             }
             let before =
                 peaks.pop_if(|_| constraint.joins_previous).unwrap_or_else(|| graph.read(self.peaks[peaks.len()].0));
-            peaks.push(graph.binary(Op::Max, before, constraint.gap));
+            peaks.push(if is_idle { before } else { graph.binary(Op::Max, before, constraint.gap) });
         }
         let (before, least) = (graph.read(self.cost), graph.constant(still_to_come));
         let cost = graph.add(before, stage);
@@ -82,9 +85,12 @@ impl Totals {
         assignments
     }
 
-    pub fn at_end(&self, graph: &mut Graph, terminal: Id) -> (Var, Id) {
-        let (cost, peaks) =
-            (graph.read(self.cost), self.peaks.iter().map(|peak| graph.read(peak.0)).collect::<Vec<_>>());
-        (self.bound, self.sum(graph, cost, terminal, &peaks))
+    pub fn at_end(&self, graph: &mut Graph, terminal: Id, constraints: &[Constraint]) -> Assignments {
+        let (nothing, cost) = (graph.constant(0.0), graph.read(self.cost));
+        let mut assignments = self.after_period(graph, nothing, constraints, 0.0);
+        let peaks: Vec<Id> = assignments[..self.peaks.len()].iter().map(|own| own.1).collect();
+        assignments.retain(|own| own.0 != self.bound);
+        assignments.push((self.bound, self.sum(graph, cost, terminal, &peaks)));
+        assignments
     }
 }

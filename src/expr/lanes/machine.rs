@@ -90,6 +90,12 @@ impl Machine {
         self.lanes_mut(var).fill(value);
     }
 
+    /// As [`Machine::fill`], but quicker, on a machine with one lane.
+    #[inline]
+    pub fn set_single(&mut self, var: Var, value: f64) {
+        self.lanes_mut(var)[..4].fill(value);
+    }
+
     /// Sets the first lanes, and repeats the last value in the padding so that it computes nothing wild.
     #[inline]
     pub fn load(&mut self, var: Var, values: &[f64]) {

@@ -66,7 +66,7 @@ block! {
         /// How long the first level has already applied
         held_for: Option<Expr> => only(&["levels"]),
         /// The most that the input's integral may reach
-        budget: Option<Expr> => only(&["levels"]),
+        budget: Option<Expr> => only(&["levels", "range"]),
         /// The most changes of level in the run
         max_switches: Option<Expr> => only(&["levels"]),
         /// Time from a decision to its effect
@@ -85,12 +85,22 @@ block! {
     }
 }
 
+choice! {
+    pub enum Moment {
+        End = "end",
+    }
+}
+
 block! {
     pub struct ConstraintSpec: short_for("keep") {
         /// One comparison
         keep: Expr,
         /// Makes it soft: adds penalty × (largest violation)²
         penalty: Option<Expr>,
+        /// Also after every step of the predictor
+        between: Option<bool>,
+        /// end: only at the end of the prediction
+        at: Option<Moment>,
     }
 }
 
@@ -126,8 +136,10 @@ choice! {
 
 block! {
     pub struct MpcSpec {
-        /// mpc: how far it predicts
+        /// mpc: how far it predicts, or `rest`
         horizon: Expr,
+        /// mpc: the time between plans, or `never`; default: every period
+        replan: Option<Expr>,
         /// mpc: how it predicts
         predictor: Option<SolverSpec>,
         /// mpc: where in a period costs and constraints are read

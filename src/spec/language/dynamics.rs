@@ -188,10 +188,23 @@ block! {
     }
 }
 
+fn kind_of_event(node: &Node) -> (String, String) {
+    let kind = if node.get("when").is_some() { "when" } else { "at" };
+    (kind.into(), format!("an event with `{kind}`"))
+}
+
 block! {
-    pub struct EventSpec {
+    pub struct EventSpec: kinds(kind_of_event) {
         /// The time
-        at: Expr,
+        at: Option<Expr> => only(&["at"]).required().help("add `at: TIME` or `when: CONDITION`"),
+        /// The time between repeats
+        every: Option<Expr> => only(&["at"]),
+        /// Repeats come before this time
+        until: Option<Expr> => only(&["at"]),
+        /// It happens each time that this turns true
+        when: Option<Expr> => only(&["when"]),
+        /// Only the first time
+        once: Option<bool> => only(&["when"]),
         /// STATE: its new value
         set: Named<Expr> => required().keys_are(Role::Target),
     }

@@ -21,4 +21,4 @@ pub use fit::{EstimateSpec, ForecastSpec, LossName, SpanSpec, StageSpec};
 pub use plots::{PlotKind, PlotSpec, Where};
 pub use study::{CheckSpec, ClaimReduction, ClaimSpec, Law, SamplingMethod, Study, ToleranceSpec, UncertaintySpec};
 pub(super) use top::{SPEC, WORLD, is_run_key};
-pub use world::World;
+pub use world::{StoredPlans, World};

@@ -31,12 +31,22 @@ choice! {
     }
 }
 
+choice! {
+    pub enum StoredPlans {
+        First = "first",
+        All = "all",
+        None = "none",
+    }
+}
+
 block! {
     pub struct OutputSpec {
         /// all, none or a list of names
         trajectories: Option<OneOrMore<Text>>,
         /// Whether each decision gets a row (all)
         decisions: Option<Stored>,
+        /// Which of an MPC's plans are stored (first)
+        plans: Option<StoredPlans>,
     }
 }
 

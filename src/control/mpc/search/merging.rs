@@ -21,8 +21,10 @@ pub struct Grid {
 impl Grid {
     /// `fineness` counts cells in a doubling of a state. The totals are cut in proportion to `typical`.
     pub fn new(boxes: &Predictor, fineness: f64, typical: Rank) -> Self {
-        let states =
-            boxes.carried().zip(CARRIED..).filter(|(own, _)| !own.is_upper && matches!(own.role, Role::State(_)));
+        let states = boxes
+            .carried()
+            .zip(CARRIED..)
+            .filter(|(own, _)| !own.is_upper && matches!(own.role, Role::State(_) | Role::Integral(_)));
         let totals = [(SPENT, COST_CELLS / typical.cost.abs()), (VIOLATION, fineness / typical.violation)];
         Grid {
             states: states.map(|(_, place)| place).collect(),

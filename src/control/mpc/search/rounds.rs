@@ -75,6 +75,18 @@ impl Search {
         self.modes.rules.iter().map(|rules| &rules.levels[..])
     }
 
+    /// Allowed plans near one, from the last solve's start: the one that follows it best, and that one's neighbours.
+    pub fn plans_near(&mut self, wanted: &Plan) -> Vec<Plan> {
+        let nearest = self.modes.follow(wanted.len(), |depth, input| wanted[depth][input]);
+        let mut plans = [vec![nearest.clone()], self.modes.neighbours(&nearest)].concat();
+        plans.retain(|plan| self.modes.allows(plan));
+        plans.iter().map(|plan| self.values_of(plan)).collect()
+    }
+
+    fn values_of(&self, plan: &[u16]) -> Plan {
+        plan.iter().map(|&choice| self.modes.values.iter().map(|values| values[choice as usize]).collect()).collect()
+    }
+
     /// The plans that hold one choice, and the last plan.
     fn guesses(&mut self, periods: usize, warm: &Plan) -> Vec<Vec<u16>> {
         let (values, modes) = (self.modes.values.clone(), &mut self.modes);
@@ -203,17 +215,17 @@ impl Planner for Search {
         let is_proved = self.prove(&mut progress);
 
         let Incumbent { rank, plan } = Some(progress.incumbent).filter(|own| !own.plan.is_empty())?;
-        let values = |choice: u16| self.modes.values.iter().map(|values| values[choice as usize]).collect();
         let status = match is_proved {
             false => Status::Unproved,
             true if rank.violation > 0.0 => Status::Infeasible,
             true => Status::Optimal,
         };
         Some(Solved {
-            plan: plan.into_iter().map(values).collect(),
+            plan: self.values_of(&plan),
             rank,
             status,
             bound: progress.bound.min(rank.cost),
+            residual: f64::NAN,
         })
     }
 }
