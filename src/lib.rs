@@ -28,6 +28,7 @@ mod fit;
 mod format;
 mod integrate;
 mod limits;
+mod memo;
 mod model;
 mod numeric;
 mod plan;

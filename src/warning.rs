@@ -40,6 +40,8 @@ codes! {
     FitNotConverged = "fit-not-converged",
     FitStartsElsewhere = "fit-starts-elsewhere",
     CorrelatedErrors = "correlated-errors",
+    OptimumInfeasible = "optimum-infeasible",
+    OptimumFlat = "optimum-flat",
     PredictorStrays = "predictor-strays",
     PlansRuledOut = "plans-ruled-out",
     NeverSampled = "never-sampled",

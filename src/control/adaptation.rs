@@ -81,7 +81,7 @@ pub fn adapted(scope: &mut Scope, adapt: &AdaptSpec) -> Built<Vec<Unknown>> {
     for (key, node) in adapt.estimate.iter() {
         for ((element, ..), unknown) in scope.elements(key, Kind::Parameter, node)?.into_iter().zip(remaining.by_ref())
         {
-            if node.start.is_none() {
+            if node.interval.start.is_none() {
                 let id = scope.resolve(element)?;
                 unknown.start = scope.fixed(id, node.origin())?.clamp(unknown.bounds[0], unknown.bounds[1]);
             }

@@ -80,11 +80,21 @@ impl Graph {
 
     /// Each root's derivatives, from those of the variables: forward mode.
     pub fn tangents(&mut self, roots: &[Id], of_var: impl Fn(Var) -> Sparse) -> Vec<Sparse> {
+        self.tangents_through(roots, of_var, |_, _| true)
+    }
+
+    /// `passes` says whether the operand at a position in a term counts as changing.
+    fn tangents_through(
+        &mut self,
+        roots: &[Id],
+        of_var: impl Fn(Var) -> Sparse,
+        passes: impl Fn(Term, usize) -> bool,
+    ) -> Vec<Sparse> {
         let mut known = IdMap::<Sparse>::default();
         for id in self.parts(roots) {
             let mut own = if let Term::Var(var) = self.term(id) { of_var(var) } else { Sparse::new() };
             for (position, operand) in self.term(id).operands().enumerate().filter(|(_, own)| !known[own].is_empty()) {
-                let Some(link) = self.link(id, position) else { continue };
+                let Some(link) = self.link(id, position).filter(|_| passes(self.term(id), position)) else { continue };
                 for &(direction, change) in &known[&operand] {
                     let part = self.pass(link, change);
                     match own.binary_search_by_key(&direction, |own| own.0) {
@@ -103,6 +113,33 @@ impl Graph {
     pub fn jacobian(&mut self, roots: &[Id], vars: &[Var]) -> Vec<Sparse> {
         let (one, positions) = (self.constant(1.0), indexmap::IndexSet::<&Var>::from_iter(vars));
         self.tangents(roots, |var| positions.get_index_of(&var).map(|at| (at, one)).into_iter().collect())
+    }
+
+    /// As [`Graph::jacobian`], for each unit that the variables have now. What multiplies or divides them is held at its
+    /// value, even if it reads them: `beta * S * I / (S + I)` gives `beta * S / (S + I)` for `I`.
+    pub fn per_unit(&mut self, roots: &[Id], vars: &[Var]) -> Vec<Sparse> {
+        let (one, positions) = (self.constant(1.0), indexmap::IndexSet::<&Var>::from_iter(vars));
+        let parts = self.parts(roots);
+        let vanishes = self.reduce(&parts, |term, vanishes: &dyn Fn(Id) -> bool| match term {
+            Term::Constant(bits) => f64::from_bits(bits) == 0.0,
+            Term::Var(var) => positions.contains(&var),
+            Term::Unary(Op::Neg, a) | Term::Binary(Op::Div, a, _) => vanishes(a),
+            Term::Binary(Op::Mul, a, b) => vanishes(a) || vanishes(b),
+            Term::Binary(Op::Add | Op::Sub, a, b) | Term::Select(_, a, b) => vanishes(a) && vanishes(b),
+            Term::Unary(..) | Term::Binary(..) => false,
+        });
+        let vanishes: IdMap<bool> = parts.into_iter().zip(vanishes).collect();
+        let passes = |term: Term, position: usize| match (term, position) {
+            (Term::Binary(Op::Mul, _, other), 0) => !vanishes[&other],
+            (Term::Binary(Op::Mul, other, own), _) => vanishes[&own] || !vanishes[&other],
+            (Term::Binary(Op::Div, ..), 1) => false,
+            _ => true,
+        };
+        self.tangents_through(
+            roots,
+            |var| positions.get_index_of(&var).map(|at| (at, one)).into_iter().collect(),
+            passes,
+        )
     }
 
     /// About how many terms [`Graph::jacobian`] would add.

@@ -32,7 +32,7 @@ pub const OVER_TIME: [&str; 11] =
     ["peak", "peak_time", "lowest", "final", "at", "integral", "mean", "duration", "first_time", "switches", "change"];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
-    let others = ["if", "min", "max", "clamp", "mod", "interp", "sum", "previous", "lag"];
+    let others = ["if", "min", "max", "clamp", "mod", "interp", "sum", "previous", "lag", "reproduction"];
     others.into_iter().chain(UNARY.map(|(name, _)| name)).chain(OVER_TIME)
 }
 
@@ -40,6 +40,7 @@ pub fn usage(name: &str) -> Option<Usage> {
     let (arguments, fewest, group) = match name {
         "if" => ("condition, then, otherwise", 3, 0),
         "min" | "max" | "and" | "or" => ("a, b, ...", 2, 1),
+        "reproduction" => ("E, I, ...", 1, 1),
         "clamp" => ("x, low, high", 3, 0),
         "interp" => ("x, x1, y1, x2, y2, ...", 5, 2),
         "mod" => ("x, divisor", 2, 0),

@@ -10,6 +10,7 @@ mod graph;
 mod interval;
 mod jumps;
 mod lanes;
+mod matrix;
 mod op;
 mod parse;
 mod tape;

@@ -2,8 +2,9 @@
 
 use indexmap::IndexMap;
 
-use super::estimate::{ESTIMATE, Estimate, Unknown};
+use super::estimate::{ESTIMATE, Estimate};
 use super::problem::Problem;
+use super::unknown::Unknown;
 use crate::format;
 use crate::model::{Kind, Scope, Setting};
 use crate::numeric::linalg::dot;

@@ -4,58 +4,17 @@ use argmin::core::{CostFunction, Error, Executor, State};
 use argmin::solver::brent::BrentOpt;
 
 use super::loss::Loss;
-use super::objective::{Axis, Objective};
+use super::objective::Objective;
 use super::problem::Problem;
-use crate::model::{Built, Indices, Kind, Scope};
+use super::unknown::{Axis, Unknown, spread};
 use crate::numeric::linalg::{Matrix, svd};
 use crate::numeric::marquardt::Quadratic;
-use crate::spec::language::EstimateSpec;
-use crate::spec::{Named, Placed};
 
 /// The prefix of the slots of parameters being estimated.
 pub const ESTIMATE: &str = "estimate";
 
 /// Directions this much flatter than the steepest, in the Jacobian with unit columns, are not determined.
 const INSEPARABLE: f64 = 1e-3;
-
-#[derive(Clone, Debug)]
-pub struct Unknown {
-    pub name: String,
-    pub bounds: [f64; 2],
-    pub start: f64,
-}
-
-impl Unknown {
-    /// Reads an `estimate` block.
-    pub fn read_all(scope: &mut Scope, block: &Named<EstimateSpec>) -> Built<Vec<Unknown>> {
-        let mut unknowns = Vec::new();
-        for (key, node) in block.iter() {
-            for (_, name, indices) in scope.elements(key, Kind::Parameter, node)? {
-                unknowns.push(Unknown::read(scope, name, node, &indices)?);
-            }
-        }
-        if unknowns.is_empty() {
-            return Err(block.error("there is nothing to estimate").help("write PARAMETER: [LOW, HIGH]").into());
-        }
-        Ok(unknowns)
-    }
-
-    fn read(scope: &mut Scope, name: String, node: &EstimateSpec, indices: &Indices) -> Built<Self> {
-        let start = node.start.as_ref().map(|start| scope.constant_in(start, indices)).transpose()?;
-        let written = &node.bounds;
-        scope.locals = start.map(|start| ("start", start)).into_iter().collect();
-        let [low, high] = written.pair("[LOW, HIGH]")?.map(|bound| scope.constant_in(bound, indices));
-        scope.locals.clear();
-        let (low, high) = (low?, high?);
-        let start = start.unwrap_or(low + 0.5 * (high - low));
-        if !(low <= start && start <= high && (high - low).is_finite()) {
-            let [low, high, start] = [low, high, start].map(crate::format::number);
-            let problem = written.error(format!("`{name}` would start at {start}, between {low} and {high}"));
-            return Err(problem.help("bounds must be finite, the lower first, with the start between them").into());
-        }
-        Ok(Unknown { name, bounds: [low, high], start })
-    }
-}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -82,21 +41,12 @@ pub struct Estimate {
     pub modelled: Vec<f64>,
 }
 
-/// Roberts' additive sequence, which spreads any number of points evenly in any dimension.
-fn spread(dimensions: usize, seed: u64) -> impl Iterator<Item = Vec<f64>> {
-    let root = (0..64).fold(2.0, |root, _| libm::pow(1.0 + root, 1.0 / (dimensions + 1) as f64));
-    (1..).map(move |index: u64| {
-        let position = (seed * 1000 + index) as f64;
-        (1..=dimensions).map(|power| (0.5 + position / libm::pow(root, power as f64)).fract()).collect()
-    })
-}
-
 /// The best valley, and the axes on which it was found. Where bounds span decades, most of an even spread is far
 /// from any sensible value, so they are searched again by their logarithms.
 fn explore(problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<(Vec<Axis>, Quadratic)> {
     const CANDIDATES: usize = 256;
     let (linear, by_decades): (Vec<Axis>, Vec<Axis>) =
-        unknowns.iter().map(|unknown| (Axis::linear(unknown.bounds), Axis::by_decades(unknown.bounds))).unzip();
+        unknowns.iter().map(|unknown| (unknown.axis(), unknown.wide_axis())).unzip();
     let (loss, count, points) = (settings.loss, settings.starts as usize, || spread(unknowns.len(), settings.seed));
 
     let given = unknowns.iter().zip(&linear).map(|(unknown, axis)| axis.share(unknown.start)).collect();
@@ -170,7 +120,7 @@ impl Estimate {
         }
 
         let is_at_an_end = |at: usize| {
-            let share = Axis::by_decades(unknowns[at].bounds).share(values[at]);
+            let share = unknowns[at].wide_axis().share(values[at]);
             share.min(1.0 - share) <= 1e-9
         };
         Some(Estimate {

@@ -1,12 +1,13 @@
 //! Who does a stage's simulating: the search itself, or a stand-in that lets a spec be checked without it.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
 use sha2::Digest;
 
-use super::estimate::{Estimate, Settings, Unknown};
+use super::estimate::{Estimate, Settings};
 use super::problem::Problem;
+use super::unknown::Unknown;
+use crate::memo::Memo;
 
 pub trait Estimator {
     /// `None` if the model cannot be simulated from any start.
@@ -16,23 +17,14 @@ pub trait Estimator {
     fn predict(&self, problem: &mut Problem) -> Vec<f64>;
 }
 
-type Pending = Arc<OnceLock<Option<Arc<Estimate>>>>;
-
 /// Keeps estimates by the hash of their compiled problem, so runs with the same fit inputs share one fit.
 #[derive(Default)]
-pub struct FitCache(Mutex<BTreeMap<[u8; 32], Pending>>);
+pub struct FitCache(Memo<[u8; 32], Option<Arc<Estimate>>>);
 
 impl Estimator for FitCache {
     fn estimate(&self, problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Arc<Estimate>> {
-        const KEPT: usize = 4096;
         let key = problem.fingerprint().chain_update(format!("{unknowns:?} {settings:?}")).finalize().into();
-        let mut cache = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if cache.len() >= KEPT {
-            cache.clear();
-        }
-        let pending = cache.entry(key).or_default().clone();
-        drop(cache);
-        pending.get_or_init(|| Estimate::find(problem, unknowns, settings).map(Arc::new)).clone()
+        self.0.get(key, || Estimate::find(problem, unknowns, settings).map(Arc::new))
     }
 
     fn predict(&self, problem: &mut Problem) -> Vec<f64> {

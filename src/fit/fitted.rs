@@ -4,18 +4,21 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::estimate::{Estimate, Unknown};
+use super::estimate::Estimate;
 use super::rows::{CurvePoint, FitRow};
+use super::unknown::Unknown;
 use crate::model::Bindings;
 use crate::spec::language::World;
 
 /// A stage's uncertainty, for drawing from.
+#[derive(Clone)]
 pub struct Spread {
     pub unknowns: Vec<Unknown>,
     pub estimate: Arc<Estimate>,
 }
 
 /// A run's world and bindings with the estimates in place, and the record of how they were found.
+#[derive(Clone)]
 pub struct Fitted {
     pub world: World,
     pub bindings: Bindings,

@@ -11,8 +11,9 @@ mod objective;
 mod problem;
 mod rows;
 mod stage;
+mod unknown;
 
-pub use estimate::{ESTIMATE, Estimate, Settings, Unknown};
+pub use estimate::{ESTIMATE, Estimate, Settings};
 pub use estimator::{AtStart, Estimator, FitCache};
 pub use fitted::{Fitted, Spread};
 pub use loss::Loss;
@@ -20,3 +21,4 @@ pub use matching::DataRows;
 pub use problem::{Observation, Problem, Target};
 pub use rows::FitRow;
 pub use stage::fit;
+pub use unknown::{Unknown, spread};

@@ -2,58 +2,9 @@
 
 use super::loss::Loss;
 use super::problem::Problem;
+use super::unknown::Axis;
 use crate::numeric::linalg::{Matrix, add_scaled};
 use crate::numeric::marquardt::{Precision, Quadratic, descend};
-
-/// The way from a parameter's low bound, at 0, to its high bound, at 1.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Axis {
-    pub low: f64,
-    pub high: f64,
-    /// If set, the way is even in the logarithm of the value plus this.
-    shift: Option<f64>,
-}
-
-impl Axis {
-    pub fn linear([low, high]: [f64; 2]) -> Self {
-        Axis { low, high, shift: None }
-    }
-
-    /// Logarithmic if the bounds are more than two decades apart, or if they run from zero to a large number.
-    pub fn by_decades([low, high]: [f64; 2]) -> Self {
-        let shift = match low {
-            0.0 => (high > 10.0).then_some(1e-3),
-            _ => (low > 0.0 && high > 100.0 * low).then_some(0.0),
-        };
-        Axis { low, high, shift }
-    }
-
-    fn logarithm(self, value: f64, shift: f64) -> f64 {
-        libm::log((value + shift) / (self.low + shift))
-    }
-
-    pub fn value(self, share: f64) -> f64 {
-        match self.shift {
-            _ if share >= 1.0 => self.high,
-            Some(shift) => self.low + (self.low + shift) * libm::expm1(share * self.logarithm(self.high, shift)),
-            None => self.low + share * (self.high - self.low),
-        }
-        .min(self.high)
-    }
-
-    pub fn share(self, value: f64) -> f64 {
-        match self.shift {
-            Some(shift) => self.logarithm(value, shift) / self.logarithm(self.high, shift),
-            None if self.high > self.low => (value - self.low) / (self.high - self.low),
-            None => 0.0,
-        }
-    }
-
-    /// The change in the value for each unit of share, near `value`.
-    pub fn stretch(self, value: f64) -> f64 {
-        self.shift.map_or(self.high - self.low, |shift| (value + shift) * self.logarithm(self.high, shift))
-    }
-}
 
 pub struct Objective<'a> {
     pub problem: &'a mut Problem,

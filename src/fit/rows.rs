@@ -1,6 +1,7 @@
 //! What a fit leaves for the tables.
 
-use super::estimate::{Estimate, Unknown};
+use super::estimate::Estimate;
+use super::unknown::Unknown;
 
 /// A row of `fits.parquet`.
 #[derive(Clone, Debug)]

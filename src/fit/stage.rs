@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::doubts::{Finding, initial_state};
-use super::estimate::{ESTIMATE, Settings, Unknown};
+use super::estimate::{ESTIMATE, Settings};
 use super::estimator::Estimator;
 use super::fitted::{Fitted, Spread};
 use super::forecast::{self, Course, Windows};
@@ -11,6 +11,7 @@ use super::loss::Loss;
 use super::matching;
 use super::problem::Problem;
 use super::rows::{CurvePoint, FitRow};
+use super::unknown::Unknown;
 use crate::data::{Series, slack};
 use crate::error::Origin;
 use crate::expr::Interval;

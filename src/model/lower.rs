@@ -222,6 +222,7 @@ impl Scope<'_> {
         let problem = |message: String| site.node.error_at(at, message);
         match (name, arguments) {
             _ if function::OVER_TIME.contains(&name) => return self.over_time(name, arguments, at, site),
+            ("reproduction", _) => return self.reproduction(arguments, at, site),
             ("lag", [value, lag]) => return self.lagged(value, lag, at, site),
             ("sum", [Ast::Name(total)]) if total.indices.is_empty() => {
                 return self.reference(total, Site { indices: &Indices::new(), ..site });

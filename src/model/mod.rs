@@ -8,6 +8,7 @@ mod lower;
 mod over_time;
 mod prepare;
 mod reducer;
+mod reproduction;
 mod scope;
 mod setting;
 mod strata;

@@ -232,7 +232,7 @@ fn position(scope: &Scope, element: Element) -> usize {
     scope.states.get_index_of(&element).unwrap_or_default()
 }
 
-fn flows(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<Flow>> {
+pub(super) fn flows(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<Flow>> {
     let sides = key.split_once("->").map(|(from, to)| (from.trim(), to.trim()));
     let malformed = || {
         node.key()
@@ -264,7 +264,7 @@ fn flows(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<Flow>> {
     Ok(flows)
 }
 
-fn per_state(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<(usize, Id)>> {
+pub(super) fn per_state(scope: &mut Scope, key: &str, node: &Expr) -> Built<Vec<(usize, Id)>> {
     let targets = scope.elements(key, Kind::State, node)?;
     targets
         .into_iter()

@@ -4,4 +4,5 @@ pub mod arima;
 pub mod linalg;
 pub mod marquardt;
 pub mod ocp;
+pub mod simplex;
 pub mod vector;

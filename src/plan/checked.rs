@@ -77,7 +77,8 @@ impl Plan {
 
 fn presentation(work: &Workload, shape: &Shape, outlines: &[Outline], problems: &mut Diagnostics) -> Presentation {
     let study = &work.spec.study;
-    let stored = work.columns.iter().chain(&shape.metrics).chain(&shape.inputs).chain(&shape.draws);
+    let stored =
+        work.columns.iter().chain(&shape.metrics).chain(&shape.inputs).chain(&shape.draws).chain(shape.tuned.keys());
     let comparable: Vec<&str> =
         stored.map(String::as_str).chain(["estimate", "std_error", "objective", "violation"]).collect();
     let tolerances = problems.keep(claims::tolerances(study.check.as_ref(), &comparable));

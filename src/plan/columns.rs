@@ -70,7 +70,7 @@ pub fn name_lookalikes(work: &Workload, layout: &Layout, outlines: &[Outline], w
     let has_baselines = outlines.iter().any(|outline| !outline.outcome.baselines.is_empty());
     let of_runs = ["run", "status", "error"].into_iter().chain(shape.identity());
     let tables: [(&str, Vec<&str>, Vec<&String>); 4] = [
-        ("runs", of_runs.collect(), shape.draws.iter().chain(&shape.metrics).collect()),
+        ("runs", of_runs.collect(), shape.draws.iter().chain(shape.tuned.keys()).chain(&shape.metrics).collect()),
         ("trajectories", times.clone().collect(), work.columns.iter().collect()),
         (
             "baselines",

@@ -69,6 +69,12 @@ impl Layout {
             work.spec.swept().any(|(_, swept)| swept.parameter() == Some(family(name)) || swept.key == name)
         };
 
+        let tuned = outcomes().flat_map(|outcome| outcome.tuned.keys());
+        let tuned: IndexMap<String, String> = tuned
+            .map(|name| (if is_swept(name) { format!("{name}.tuned") } else { name.clone() }, name.clone()))
+            .collect();
+        let is_taken = |name: &String| is_swept(name) || tuned.contains_key(name);
+
         let uncertainty = work.spec.study.uncertainty.as_ref();
         let shape = Shape {
             runs: work.grid.runs(),
@@ -77,7 +83,8 @@ impl Layout {
             swept: work.spec.swept().map(|(_, swept)| swept.key.clone()).collect(),
             samples: uncertainty.map(|_| work.grid.samples),
             sensitivity: uncertainty.is_some_and(|own| own.sensitivity == Some(true)),
-            draws: draws.into_iter().map(|name| if is_swept(&name) { name + ".drawn" } else { name }).collect(),
+            draws: draws.into_iter().map(|name| if is_taken(&name) { name + ".drawn" } else { name }).collect(),
+            tuned,
             times: metrics.iter().filter(|(_, is_time)| **is_time).map(|(name, _)| name.clone()).collect(),
             metrics: metrics.into_keys().collect(),
             inputs: inputs.into_iter().cloned().collect(),
@@ -127,6 +134,9 @@ fn runs_per_part(work: &Workload, outlines: &[Outline], columns: usize) -> usize
         outcome.main.is_slow || outcome.baselines.iter().any(|(_, baseline)| baseline.is_slow)
     };
     let size = match (outlines.iter().any(is_slow), worlds().any(|world| !world.fit.is_empty())) {
+        _ if worlds().any(|world| world.optimize.is_some()) => {
+            runs.div_ceil(256).next_multiple_of(work.grid.samples.min(4096)).min(4096)
+        }
         (true, _) => runs.div_ceil(256).min(256),
         (false, true) => runs.div_ceil(64).next_multiple_of(work.grid.samples.min(LANES)).min(4096),
         (false, false) => runs.div_ceil(32).next_multiple_of(LANES).min(8192),

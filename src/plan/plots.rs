@@ -192,8 +192,17 @@ impl Reader<'_> {
         let or_first = |names: Vec<String>, all: &[String], count: usize| {
             if names.is_empty() { all.iter().take(count).cloned().collect() } else { names }
         };
+        let planned: IndexSet<&String> = self.outlines.iter().flat_map(|own| &own.outcome.main.plan_columns).collect();
         match figure.kind {
-            PlotKind::Trajectories | PlotKind::Fan => {
+            PlotKind::Plans if planned.is_empty() => {
+                return Err(node
+                    .error("no plan is stored")
+                    .help("this plot needs an MPC, and `output.plans` other than `none`"));
+            }
+            PlotKind::Trajectories | PlotKind::Fan | PlotKind::Plans => {
+                if figure.kind == PlotKind::Plans {
+                    chosen(y, &planned, "a state or an input, which are what a plan holds")?;
+                }
                 let states = self.worlds().flat_map(|world| world.dynamics().model.states.entries());
                 let states: IndexSet<&str> = states.map(|(_, key, _)| family(key)).collect();
                 let usual: Vec<String> =

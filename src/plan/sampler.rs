@@ -3,6 +3,7 @@
 use crate::error::Checked;
 use crate::limits;
 use crate::random::Seed;
+use crate::simulate::Samples;
 use crate::spec::Placed;
 use crate::spec::language::{SamplingMethod, UncertaintySpec};
 
@@ -65,18 +66,20 @@ impl Sampler {
     fn set_size(&self) -> usize {
         if self.sensitivity { self.draws + 2 } else { 1 }
     }
+}
 
-    pub fn samples(&self) -> usize {
+impl Samples for Sampler {
+    fn count(&self) -> usize {
         self.points * self.set_size()
     }
 
     /// For the chance in the plant and in its measurements.
-    pub fn seed(&self, sample: usize) -> Seed {
+    fn seed(&self, sample: usize) -> Seed {
         self.chance.index((sample / self.set_size()) as u64).index(u64::from(sample % self.set_size() == 1))
     }
 
     /// Strictly between 0 and 1. Before the draws are known, one half.
-    pub fn uniform(&self, sample: usize, draw: usize) -> f64 {
+    fn uniform(&self, sample: usize, draw: usize) -> f64 {
         if draw >= self.draws {
             return 0.5;
         }

@@ -9,7 +9,7 @@ use crate::data::Tables;
 use crate::error::{Checked, Diagnostics};
 use crate::fit::FitCache;
 use crate::model::{Binding, Bindings, Built, Shared};
-use crate::simulate::{Group, Outcome};
+use crate::simulate::{Group, Optima, Outcome, Samples};
 use crate::spec::language::World;
 use crate::spec::{Spec, Swept};
 
@@ -22,6 +22,7 @@ pub struct Workload {
     sampler: Sampler,
     pub(super) tables: Tables,
     fits: FitCache,
+    optima: Optima,
 }
 
 impl Workload {
@@ -37,13 +38,13 @@ impl Workload {
         let claims = spec.study.claims.iter().filter_map(|node| problems.keep(claims::read(&spec, &grid, node)));
         // A --set that narrows a sweep leaves some claims nothing to speak of.
         let claims = claims.filter(|claim| claim.selection.first(&grid).is_some()).collect();
-        let (columns, tables, fits) = Default::default();
-        Ok(Workload { spec, grid, claims, columns, sampler: Sampler::read(None, &[])?, tables, fits })
+        let (columns, tables, fits, optima) = Default::default();
+        Ok(Workload { spec, grid, claims, columns, sampler: Sampler::read(None, &[])?, tables, fits, optima })
     }
 
     pub(super) fn set_draws(&mut self, draws: &[String]) -> Checked<()> {
         self.sampler = Sampler::read(self.spec.study.uncertainty.as_ref(), draws)?;
-        self.grid.samples = self.sampler.samples();
+        self.grid.samples = self.sampler.count();
         self.grid.check_size(&self.spec)
     }
 
@@ -77,12 +78,11 @@ impl Workload {
     }
 
     pub(super) fn group<'a>(&'a self, world: &'a World, runs: &'a [usize]) -> Group<'a> {
-        let sample = |run: usize| run % self.grid.samples;
         Group {
             shared: self.shared(),
             bindings: self.bindings(runs),
-            seeds: runs.iter().map(|&run| self.sampler.seed(sample(run))).collect(),
-            uniform: Box::new(move |at, draw| self.sampler.uniform(sample(runs[at]), draw)),
+            samples: &self.sampler,
+            runs,
             claims: self.claims_of(runs[0]).map(|(_, claim)| &claim.expression).collect(),
             columns: &self.columns,
             world,
@@ -114,6 +114,6 @@ impl Workload {
     }
 
     pub fn simulate(&self, world: &World, runs: &[usize], on_share: &dyn Fn(f64)) -> Built<Outcome> {
-        self.group(world, runs).simulate(&self.fits, on_share)
+        self.group(world, runs).simulate(&self.fits, &self.optima, on_share)
     }
 }

@@ -20,6 +20,8 @@ const CURVE_POINTS: usize = 256;
 /// Progress within a batch is passed on in steps of this size.
 const REPORTED_SHARE: f64 = 0.01;
 
+type Reading = fn(&Decision) -> f64;
+
 pub struct Part {
     pub tables: Vec<(&'static str, Table)>,
     pub tally: Tally,
@@ -160,6 +162,10 @@ impl Plan {
             let drawn = |entry: &Entry| Some(entry.outcome()?.drawn.get(at)?.1[entry.lane]);
             table.add(name, Kind::Number, entries.iter().map(|entry| drawn(entry).unwrap_or(f64::NAN)));
         }
+        for (column, parameter) in &shape.tuned {
+            let tuned = |entry: &Entry| entry.outcome()?.tuned.get(parameter).copied();
+            table.add(column, Kind::Number, entries.iter().map(|entry| tuned(entry).unwrap_or(f64::NAN)));
+        }
         table.add_texts(
             "status",
             entries.iter().map(|entry| Some(if entry.result().is_ok() { "ok" } else { "failed" })),
@@ -256,8 +262,7 @@ impl Plan {
         table.add("violation", Kind::Number, decisions().map(|decision| decision.violation));
         table.add_texts("status", decisions().map(|decision| Some(STATUSES[decision.status as usize])));
         table.add("nodes", Kind::Integer, decisions().map(|decision| decision.nodes as f64));
-        let of_solver: [(&str, fn(&Decision) -> f64); 2] =
-            [("bound", |own| own.bound), ("residual", |own| own.residual)];
+        let of_solver: [(&str, Reading); 2] = [("bound", |own| own.bound), ("residual", |own| own.residual)];
         for (name, value) in
             of_solver.into_iter().filter(|(name, _)| !self.manifest.shape.inputs.iter().any(|input| input == name))
         {

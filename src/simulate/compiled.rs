@@ -12,6 +12,7 @@ use crate::expr::{Id, LANES, Term};
 use crate::integrate::{History, Integrator, March, Method};
 use crate::model::{Built, Halt, Scope, System};
 use crate::random::Seed;
+use crate::spec::language::OptimizeSpec;
 use crate::spec::{Expr, Placed, family};
 use crate::warning::Code;
 
@@ -35,6 +36,7 @@ pub struct Simulated {
 pub struct Request<'a> {
     pub seeds: &'a [Seed],
     pub claims: &'a [&'a Expr],
+    pub goal: Option<&'a OptimizeSpec>,
     pub columns: &'a IndexSet<String>,
     pub in_baseline: bool,
     pub deterministic: bool,
@@ -83,7 +85,7 @@ impl<'a> Compiled<'a> {
 
         let system = System::compile(&mut scope);
         let method = Method::of(&mut scope, horizon.end - horizon.start);
-        let metrics = metrics::compile(&mut scope, request.claims, request.in_baseline);
+        let metrics = metrics::compile(&mut scope, request.claims, request.goal, request.in_baseline);
         let quantities = Quantities::compile(&mut scope);
         Halt::report_together([
             system.as_ref().err(),

@@ -1,26 +1,40 @@
-//! The order of a run: its fits, then its baselines, then the run itself.
+//! The order of a run: its fits, its tuning, its baselines, and then the run itself.
 
-use indexmap::IndexSet;
+use std::cell::Cell;
+
+use indexmap::{IndexMap, IndexSet};
 
 use super::compiled::{Compiled, Request, Simulated};
 use super::draws::{self, Drawn};
+use super::tuning::{Optimum, Tuning};
 use crate::control::Control;
 use crate::expr::Interval;
 use crate::fit::{self, AtStart, Estimator, Fitted};
+use crate::memo::Memo;
 use crate::model::{Binding, Bindings, Built, Halt, Horizon, Notes, Scope, Setting, Shared};
 use crate::random::Seed;
 use crate::spec::Expr;
 use crate::spec::language::{MethodName, World};
+
+/// The random numbers of each sample of a sweep point.
+pub trait Samples {
+    fn count(&self) -> usize;
+    fn seed(&self, sample: usize) -> Seed;
+    /// For the draw at a position.
+    fn uniform(&self, sample: usize, draw: usize) -> f64;
+}
+
+/// By sweep point, so that the parts that hold its samples search once.
+pub type Optima = Memo<usize, Built<Optimum>>;
 
 /// Runs that share one world and differ only in their bindings and samples, and so can share the lanes.
 pub struct Group<'a> {
     pub shared: Shared<'a>,
     pub world: &'a World,
     pub bindings: Bindings,
-    /// One for each run.
-    pub seeds: Vec<Seed>,
-    /// Takes a run and the position of a draw.
-    pub uniform: Box<dyn Fn(usize, usize) -> f64 + 'a>,
+    pub samples: &'a dyn Samples,
+    /// Each is its sweep point times the count of samples, plus its sample.
+    pub runs: &'a [usize],
     /// Expressions to compute beside the metrics.
     pub claims: Vec<&'a Expr>,
     /// The trajectory columns that any run has.
@@ -30,6 +44,7 @@ pub struct Group<'a> {
 pub struct Outcome {
     pub horizon: Horizon,
     pub fitted: Fitted,
+    pub tuned: IndexMap<String, f64>,
     pub drawn: Drawn,
     pub baselines: Vec<(String, Simulated)>,
     pub main: Simulated,
@@ -45,59 +60,56 @@ enum Purpose {
     Expectation,
 }
 
+type Finish<'a> = dyn Fn(Compiled, Purpose) -> Built<Simulated> + 'a;
+
+fn run(compiled: Compiled, on_share: &dyn Fn(f64)) -> Built<Simulated> {
+    match compiled.pinned() {
+        Some(name) => Err(Halt::Failed(format!("runs that differ in `{name}` cannot share the lanes"))),
+        None => Ok(compiled.run(on_share)),
+    }
+}
+
 impl Group<'_> {
     /// Compiles everything and simulates nothing: the outcome has its names and its notes, but no runs.
     pub fn outline(&self) -> Built<Outcome> {
-        self.go_through(&AtStart, &|compiled, _| Ok(compiled.outline))
+        self.go_through(&AtStart, None, &|compiled, _| Ok(compiled.outline))
     }
 
     /// The runs must agree in what their outline has pinned. `on_share` hears how much of the runs themselves is done.
-    pub fn simulate(&self, estimator: &dyn Estimator, on_share: &dyn Fn(f64)) -> Built<Outcome> {
-        self.go_through(estimator, &|compiled, purpose| match compiled.pinned() {
-            Some(name) => Err(Halt::Failed(format!("runs that differ in `{name}` cannot share the lanes"))),
-            None => Ok(compiled.run(if purpose == Purpose::Main { on_share } else { &drop })),
+    pub fn simulate(&self, estimator: &dyn Estimator, optima: &Optima, on_share: &dyn Fn(f64)) -> Built<Outcome> {
+        self.go_through(estimator, Some(optima), &|own, purpose| {
+            run(own, if purpose == Purpose::Main { on_share } else { &drop })
         })
     }
 
-    /// A null stays a variable, so that a metric can tell it from a mistake.
-    fn keeping_null(&self, binding: Binding) -> Binding {
-        match binding {
-            Binding::Fixed(value) if value.is_nan() => Binding::PerRun(vec![value; self.seeds.len()].into()),
-            other => other,
-        }
+    fn go_through(&self, estimator: &dyn Estimator, optima: Option<&Optima>, finish: &Finish) -> Built<Outcome> {
+        let setting = Setting::read(self.shared, self.world, &self.bindings)?;
+        let mut fitted = fit::fit(&setting, estimator, self.world, &self.bindings)?;
+        let tuned = self.tune(&setting, &mut fitted, optima)?;
+        let (baselines, main, drawn) = Pass { group: self, setting: &setting, fitted: &fitted, finish }.all()?;
+        Ok(Outcome { horizon: setting.horizon, fitted, tuned, drawn, baselines, main, notes: setting.notes.take() })
     }
 
-    fn go_through(
-        &self,
-        estimator: &dyn Estimator,
-        finish: &dyn Fn(Compiled, Purpose) -> Built<Simulated>,
-    ) -> Built<Outcome> {
-        let setting = Setting::read(self.shared, self.world, &self.bindings)?;
-        let fitted = fit::fit(&setting, estimator, self.world, &self.bindings)?;
-        let (world, pass) = (&fitted.world, Pass { group: self, setting: &setting, fitted: &fitted, finish });
-
-        let (mut of_plant, mut of_controller) = (fitted.bindings.clone(), fitted.bindings.clone());
-        let mut baselines = Vec::new();
-        for (name, overlay) in world.baselines.iter() {
-            let baseline = world.baseline(overlay);
-            let simulated = pass.world(&baseline, [&fitted.bindings; 2], Purpose::Baseline)?.0;
-            of_plant
-                .extend(bindings_of(name, &simulated).into_iter().map(|(name, own)| (name, self.keeping_null(own))));
-            if world.controller_reads(name) {
-                of_controller.extend(pass.expectation(name, &baseline, &simulated)?);
-            }
-            baselines.push((name.clone(), simulated));
-        }
-
-        let (mut main, drawn) = pass.world(world, [&of_plant, &of_controller], Purpose::Main)?;
-        for (name, baseline) in &baselines {
-            for (run, failure) in
-                main.runs.iter_mut().zip(&baseline.runs).filter_map(|(run, own)| Some((run, own.as_ref().err()?)))
-            {
-                *run = Err(format!("baseline `{name}`: {failure}"));
-            }
-        }
-        Ok(Outcome { horizon: setting.horizon, fitted, drawn, baselines, main, notes: setting.notes.take() })
+    fn tune(&self, setting: &Setting, fitted: &mut Fitted, optima: Option<&Optima>) -> Built<IndexMap<String, f64>> {
+        let Some(node) = &self.world.optimize else { return Ok(IndexMap::new()) };
+        let swept = self.bindings.iter().filter(|(_, own)| matches!(own, Binding::PerRun(_))).map(|own| own.0.clone());
+        setting.notes.borrow_mut().pinned.extend(swept);
+        let (tuning, samples) = (Tuning::read(setting, fitted, node)?, self.samples.count());
+        let trial = |fitted: &Fitted, candidates: usize| {
+            // What is doubted of a candidate says nothing of the optimum.
+            let (notes, is_pinned) = (setting.notes.take(), Cell::new(false));
+            let runs: Vec<usize> = (0..candidates * samples).collect();
+            let group = Group { runs: &runs, bindings: Bindings::new(), claims: Vec::new(), ..*self };
+            let finish = |compiled: Compiled, _| run(compiled, &drop).inspect_err(|_| is_pinned.set(true));
+            let outcome = Pass { group: &group, setting, fitted, finish: &finish }.all();
+            setting.notes.replace(notes);
+            if is_pinned.get() { Ok(None) } else { outcome.map(|(_, main, _)| Some(main)) }
+        };
+        let optimum = match optima {
+            Some(optima) => optima.get(self.runs[0] / samples, || tuning.search(fitted, samples, &trial))?,
+            None => tuning.start(),
+        };
+        Ok(tuning.adopt(setting, fitted, &optimum))
     }
 }
 
@@ -115,10 +127,45 @@ struct Pass<'a> {
     group: &'a Group<'a>,
     setting: &'a Setting<'a>,
     fitted: &'a Fitted,
-    finish: &'a dyn Fn(Compiled, Purpose) -> Built<Simulated>,
+    finish: &'a Finish<'a>,
 }
 
+type Baselines = Vec<(String, Simulated)>;
+
 impl Pass<'_> {
+    /// A null stays a variable, so that a metric can tell it from a mistake.
+    fn keeping_null(&self, binding: Binding) -> Binding {
+        match binding {
+            Binding::Fixed(value) if value.is_nan() => Binding::PerRun(vec![value; self.group.runs.len()].into()),
+            other => other,
+        }
+    }
+
+    fn all(&self) -> Built<(Baselines, Simulated, Drawn)> {
+        let Fitted { world, bindings, .. } = self.fitted;
+        let (mut of_plant, mut of_controller, mut baselines) = (bindings.clone(), bindings.clone(), Baselines::new());
+        for (name, overlay) in world.baselines.iter() {
+            let baseline = world.baseline(overlay);
+            let simulated = self.world(&baseline, [bindings; 2], Purpose::Baseline)?.0;
+            of_plant
+                .extend(bindings_of(name, &simulated).into_iter().map(|(name, own)| (name, self.keeping_null(own))));
+            if world.controller_reads(name) {
+                of_controller.extend(self.expectation(name, &baseline, &simulated)?);
+            }
+            baselines.push((name.clone(), simulated));
+        }
+
+        let (mut main, drawn) = self.world(world, [&of_plant, &of_controller], Purpose::Main)?;
+        for (name, baseline) in &baselines {
+            for (run, failure) in
+                main.runs.iter_mut().zip(&baseline.runs).filter_map(|(run, own)| Some((run, own.as_ref().err()?)))
+            {
+                *run = Err(format!("baseline `{name}`: {failure}"));
+            }
+        }
+        Ok((baselines, main, drawn))
+    }
+
     /// A baseline's metrics as the controller may know them.
     fn expectation(&self, name: &str, baseline: &World, simulated: &Simulated) -> Built<Bindings> {
         let method = baseline.dynamics().solver.as_ref().and_then(|solver| solver.method);
@@ -143,8 +190,12 @@ impl Pass<'_> {
     ) -> Built<(Simulated, Drawn)> {
         let Pass { group, setting, fitted, .. } = *self;
         let differs = of_controller.values().any(|binding| matches!(binding, Binding::PerRun(_)));
-        let without_chance = vec![Seed::default(); if differs { group.seeds.len() } else { 1 }];
-        let seeds = if purpose == Purpose::Expectation { &without_chance } else { &group.seeds };
+        let count = group.samples.count();
+        let sample = |at: usize| group.runs[at] % count;
+        let seeds: &Vec<Seed> = &match purpose {
+            Purpose::Expectation => vec![Seed::default(); if differs { group.runs.len() } else { 1 }],
+            _ => (0..group.runs.len()).map(|at| group.samples.seed(sample(at))).collect(),
+        };
         let (control, failure) = match Control::new(setting, world, of_controller) {
             Err(Halt::NeedsBaseline(_)) if purpose != Purpose::Main => (None, None),
             Err(halt) => (None, Some(halt)),
@@ -156,13 +207,16 @@ impl Pass<'_> {
             Purpose::Expectation => (world.clone(), Drawn::new()),
             _ => {
                 let plant = world.with_dynamics(world.setup.plant.as_ref());
-                draws::draw(setting, &plant, fitted, &mut bindings, seeds.len(), &group.uniform)?
+                draws::draw(setting, &plant, fitted, &mut bindings, seeds.len(), &|at, draw| {
+                    group.samples.uniform(sample(at), draw)
+                })?
             }
         };
 
         let request = Request {
             seeds,
             claims: if purpose == Purpose::Main { &group.claims } else { &[] },
+            goal: world.optimize.as_ref().filter(|_| purpose == Purpose::Main),
             columns: group.columns,
             in_baseline: purpose != Purpose::Main,
             deterministic: purpose == Purpose::Expectation,

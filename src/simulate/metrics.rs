@@ -2,10 +2,11 @@
 
 use super::nulls::{self, Null};
 use super::reductions::{Steps, Stop};
+use crate::control::sides_of;
 use crate::error::Origin;
-use crate::expr::{Ast, Id, Machine, Op, ProgramBuilder, Reference, Routine, Var};
+use crate::expr::{Ast, Comparison, Id, Machine, Op, ProgramBuilder, Reference, Routine, Var};
 use crate::model::{Binding, Built, Halt, Kind, Place, Reduction, Scope};
-use crate::spec::language::{Parameter, Values};
+use crate::spec::language::{OptimizeSpec, Parameter, Values};
 use crate::spec::{Expr, Placed, family};
 use crate::warning::{Code, Warnings};
 
@@ -92,8 +93,13 @@ fn check(scope: &Scope, id: Id, node: &Expr) -> Built<bool> {
             .any(|used| used.name.contains('.') || scope.kind_of(&used.name) == Some(Kind::Metric)))
 }
 
-/// The metrics that this model has, and the terms of those and of the claims.
-pub fn compile(scope: &mut Scope, claims: &[&Expr], in_baseline: bool) -> Built<(Vec<Metric>, Vec<Output>)> {
+/// The metrics that this model has, and the terms of those, of the claims and of the goal.
+pub fn compile(
+    scope: &mut Scope,
+    claims: &[&Expr],
+    goal: Option<&OptimizeSpec>,
+    in_baseline: bool,
+) -> Built<(Vec<Metric>, Vec<Output>)> {
     let (mut named, mut terms) = (Vec::new(), Vec::new());
     for element in scope.of_kind(Kind::Metric) {
         match scope.resolve(element) {
@@ -114,8 +120,34 @@ pub fn compile(scope: &mut Scope, claims: &[&Expr], in_baseline: bool) -> Built<
         );
     }
     let mut outputs = Halt::gather(terms)?;
+    if let Some(goal) = goal {
+        outputs.extend(scope.within(Place::Metric, |scope| of_goal(scope, goal))?.into_iter().map(|id| (id, true)));
+    }
     mind_nulls(scope, &mut outputs);
     Ok((named, outputs))
+}
+
+/// The objective, and for each constraint its gap and whether it holds.
+fn of_goal(scope: &mut Scope, goal: &OptimizeSpec) -> Built<Vec<Id>> {
+    let (objective, _) = goal.objective()?;
+    let mut terms = vec![scope.term(objective)?];
+    check(scope, terms[0], objective)?;
+    for node in goal.subject_to.iter() {
+        let margin = match node.ast()? {
+            Ast::Compare(Comparison::Less | Comparison::Greater, _) => 1e-12,
+            Ast::Compare(Comparison::Equal, _) => -1e-6,
+            _ => 0.0,
+        };
+        for [lower, upper] in sides_of(scope, node)?.into_iter().flat_map(|(_, pairs)| pairs) {
+            let graph = &mut scope.graph;
+            let sizes = [lower, upper].map(|side| graph.unary(Op::Abs, side));
+            let (size, gap) = (graph.fold(Op::Min, &sizes, 0.0), graph.sub(lower, upper));
+            let room = graph.with(Op::Mul, size, margin);
+            terms.extend([graph.add(gap, room), graph.binary(Op::AtMost, lower, upper)]);
+            check(scope, gap, node)?;
+        }
+    }
+    Ok(terms)
 }
 
 fn mind_nulls(scope: &mut Scope, outputs: &mut [Output]) {

@@ -10,7 +10,8 @@ mod nulls;
 mod plant;
 mod reductions;
 mod sensor;
+mod tuning;
 
 pub use compiled::Simulated;
-pub use group::{Group, Outcome};
+pub use group::{Group, Optima, Outcome, Samples};
 pub use plant::Run;

@@ -1,6 +1,6 @@
 //! Finds values that a later layer replaces, so that a scenario, a baseline or a schedule has no effect.
 
-use super::language::{ControllerSpec, InputSpec, Law, Parameter, StageSpec, UncertaintySpec, World};
+use super::language::{ControllerSpec, InputSpec, IntervalSpec, Law, Parameter, StageSpec, UncertaintySpec, World};
 use super::layers;
 use super::node::{Node, family};
 use super::path::KeyPath;
@@ -28,6 +28,7 @@ enum Layer<'a> {
     Sweep,
     Setting,
     Estimate,
+    Optimum,
     Baseline(&'a str),
     Plant,
     Draw,
@@ -42,6 +43,7 @@ impl std::fmt::Display for Layer<'_> {
             Layer::Sweep => f.write_str("the sweep"),
             Layer::Setting => f.write_str("--set"),
             Layer::Estimate => f.write_str("the estimate"),
+            Layer::Optimum => f.write_str("`optimize`"),
             Layer::Baseline(name) => write!(f, "the baseline `{name}`"),
             Layer::Plant => f.write_str("`plant`"),
             Layer::Draw => f.write_str("the draw"),
@@ -162,6 +164,8 @@ impl<'a> Stack<'a> {
         }
 
         stack.extend(self.world.fit.iter().flat_map(carried));
+        let tuned = self.world.optimize.iter().flat_map(|own| own.over.iter());
+        stack.extend(tuned.map(|(key, own)| searched(Layer::Optimum, key, own)));
         stack
     }
 
@@ -203,7 +207,7 @@ impl<'a> Stack<'a> {
             !self.world.fit.is_empty() || self.world.baselines.values().any(|own| own.controller.is_none());
         match own.layer {
             Layer::Baseline(_) => true,
-            Layer::Scenario(_) | Layer::Sweep => !has_open_loop,
+            Layer::Scenario(_) | Layer::Sweep | Layer::Optimum => !has_open_loop,
             _ => false,
         }
     }
@@ -251,17 +255,21 @@ fn lookup<'a>(node: &'a Node, path: &[String]) -> Option<&'a Node> {
     })
 }
 
+/// A start or a bound that is made from the value puts it to use.
+fn searched<'a>(layer: Layer<'a>, key: &str, own: &IntervalSpec) -> Assignment<'a> {
+    Assignment {
+        keeps_below: names(own.start.iter().chain(own.bounds.iter()), family(key)),
+        ..Assignment::plain(layer, key, own.key())
+    }
+}
+
 /// The estimates that a stage passes on.
 fn carried<'a>(stage: &StageSpec) -> Vec<Assignment<'a>> {
     let extended = stage.forecast.as_ref().map(|forecast| &forecast.series).filter(|series| !series.is_empty());
     let is_carried = |key: &str| {
         stage.carry != Some(false) && extended.is_none_or(|all| all.iter().any(|own| family(own.text()) == family(key)))
     };
-    let estimated = stage.estimate.iter().map(|(key, own)| {
-        // A start or a bound that is made from the value puts it to use.
-        let is_used = names(own.start.iter().chain(own.bounds.iter()), family(key));
-        Assignment { keeps_below: is_used, ..Assignment::plain(Layer::Estimate, key, own.key()) }
-    });
+    let estimated = stage.estimate.iter().map(|(key, own)| searched(Layer::Estimate, key, &own.interval));
     let derived = stage.derive.iter().map(|(key, own)| Assignment {
         keeps_below: names([own], family(key)),
         ..Assignment::plain(Layer::Estimate, key, own.key())

@@ -10,7 +10,7 @@ use crate::error::{Diagnostics, Origin};
 use crate::expr::{Ast, function};
 
 /// Names that some expressions have without a declaration.
-const LOCAL_NAMES: [&str; 4] = ["t", "start", "lowest_positive", "highest"];
+const LOCAL_NAMES: [&str; 6] = ["t", "start", "lowest_positive", "highest", "rest", "never"];
 
 #[derive(Default)]
 pub struct Survey {

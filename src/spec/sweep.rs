@@ -1,8 +1,8 @@
 //! The axes of a sweep. A range is never expanded into a list.
 
 use super::check::check_whole;
-use super::declare::{block, choice};
-use super::language::{WORLD, is_run_key};
+use super::declare::block;
+use super::language::{Scale, WORLD, is_run_key};
 use super::node::Node;
 use super::path::KeyPath;
 use super::scalar::{Placed, Scalar, Text};
@@ -12,13 +12,6 @@ use super::write::to_yaml;
 use crate::error::{Checked, Diagnostics, Origin};
 use crate::expr::parse_date;
 use crate::{format, limits};
-
-choice! {
-    pub enum Scale {
-        Linear = "linear",
-        Log = "log",
-    }
-}
 
 block! {
     pub struct RangeSpec {

@@ -65,6 +65,8 @@ pub struct Shape {
     /// The samples are laid out for Sobol indices.
     pub sensitivity: bool,
     pub draws: Vec<String>,
+    /// The columns that `optimize` fills, each with its parameter.
+    pub tuned: IndexMap<String, String>,
     pub metrics: Vec<String>,
     /// The metrics that are times.
     pub times: Vec<String>,

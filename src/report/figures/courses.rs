@@ -10,6 +10,7 @@ use crate::report::ruler::Extent;
 use crate::spec::language::PlotKind;
 use crate::store::{Table, quantile};
 
+const MOST_PLANS: usize = 24;
 const MOST_FANS: usize = 6;
 const FAN_SAMPLES: usize = 1000;
 const FAN_TIMES: usize = 1500;
@@ -65,7 +66,7 @@ impl Drawing<'_> {
     fn stored(&self, table: &str, curves: &[Group]) -> Result<Table> {
         let figure = self.figure;
         let named = figure.y.iter().chain(&figure.inputs).chain([&figure.x]).map(String::as_str);
-        let columns: Vec<&str> = ["run", "t", "baseline"].into_iter().chain(named).collect();
+        let columns: Vec<&str> = ["run", "t", "baseline", "made"].into_iter().chain(named).collect();
         let runs: Vec<usize> = curves.iter().flat_map(|curve| &curve.runs).copied().collect();
         self.results.of_runs(table, &runs, Some(&columns))
     }
@@ -81,6 +82,7 @@ impl Drawing<'_> {
         // With one curve in each panel, colours are free to tell quantities apart.
         let together = figure.y.len() > 1 && all.iter().all(|curves| curves.len() == 1);
         let lone_label = match figure.baselines.len() + figure.overlays.len() {
+            0 if figure.kind == PlotKind::Plans => "happened",
             0 => "",
             _ if self.shape.inputs.is_empty() => "model",
             _ => "controlled",
@@ -89,6 +91,7 @@ impl Drawing<'_> {
             let table = self.stored("trajectories", curves)?;
             let baselines =
                 if figure.baselines.is_empty() { Table::default() } else { self.stored("baselines", curves)? };
+            let plans = if figure.kind == PlotKind::Plans { self.stored("plans", curves)? } else { Table::default() };
             let mut panes = Vec::new();
             for names in figure.y.chunks(if together { figure.y.len() } else { 1 }) {
                 let mut marks = Vec::new();
@@ -107,6 +110,7 @@ impl Drawing<'_> {
                             &curve.label
                         };
                         self.chart.key(label, Swatch::Line(Pen::solid(shade(curve))));
+                        marks.extend(self.plans(&plans, curve, name, shade(curve)));
                         marks.extend(self.fan(&Bundle::new(&table, curve, ""), name, shade(curve)));
                     }
                     marks.splice(0..0, self.baselines(&baselines, curves, name, together, &shade));
@@ -131,7 +135,13 @@ impl Drawing<'_> {
                 }
                 panes.push(Pane { y: y.fitted(Fit::Course), marks, height: None });
             }
-            panes.extend(figure.inputs.iter().map(|name| self.input(&table, curves, name, &palette)));
+            for name in &figure.inputs {
+                let mut pane = self.input(&table, curves, name, &palette);
+                if let [curve] = &curves[..] {
+                    pane.marks.extend(self.plans(&plans, curve, name, palette.colour(&curve.label)));
+                }
+                panes.push(pane);
+            }
             if table.rows() > 0 {
                 let x = Axis::time(self.day_zero(&panel.runs));
                 self.chart.panels.push(Panel { heading: panel.label.clone(), x, panes });
@@ -155,6 +165,27 @@ impl Drawing<'_> {
             }
         }
         marks.push(Mark::Line(bundle.median(name), Pen::solid(colour)));
+        marks
+    }
+
+    /// Each of a run's plans, from a dot where it was made.
+    fn plans(&mut self, table: &Table, curve: &Group, name: &str, colour: RGBColor) -> Vec<Mark> {
+        let rows: Vec<usize> = table.rows_of(curve.runs[0]).collect();
+        let plans: Vec<&[usize]> = rows.chunk_by(|&a, &b| table.number("made", a) == table.number("made", b)).collect();
+        if plans.len() > MOST_PLANS {
+            self.chart.note(format!("{MOST_PLANS} of {} plans are drawn.", plans.len()));
+        }
+        let (mut marks, pen) = (Vec::new(), Pen { width: 1.0, ..Pen::dashed(colour, 0) });
+        for rows in spaced(plans, MOST_PLANS) {
+            let mut line: Vec<Point> =
+                rows.iter().map(|&row| (table.number("t", row), table.number(name, row))).collect();
+            if let (true, [.., before, last]) = (self.shape.inputs.iter().any(|input| input == name), &mut line[..]) {
+                last.1 = before.1;
+                line = steps(&line);
+            }
+            marks.extend([Mark::Dots(line[..1].to_vec(), colour, 2.2), Mark::Line(line, pen)]);
+            self.chart.key("planned", Swatch::Line(Pen { colour: GREY, ..pen }));
+        }
         marks
     }
 

@@ -17,7 +17,7 @@ pub fn chart(results: &Results, runs: &Table, figure: &Figure) -> Result<Chart> 
     let panels = drawing.panels();
     match figure.kind {
         _ if panels.is_empty() => {}
-        PlotKind::Trajectories | PlotKind::Fan => drawing.courses(&panels)?,
+        PlotKind::Trajectories | PlotKind::Fan | PlotKind::Plans => drawing.courses(&panels)?,
         PlotKind::Phase => drawing.phase(&panels)?,
         PlotKind::Sweep => drawing.sweep(&panels),
         PlotKind::Heatmap => drawing.heatmap(&panels),

@@ -1,6 +1,7 @@
 //! Stages of estimation.
 
 use super::dynamics::Dynamics;
+use super::optimize::IntervalSpec;
 use crate::spec::collections::{List, Named, OneOrMore, Overlay};
 use crate::spec::declare::{block, choice};
 use crate::spec::scalar::{Expr, Text};
@@ -19,10 +20,7 @@ choice! {
 
 block! {
     pub struct EstimateSpec: short_for("bounds") {
-        /// [LOW, HIGH]; may use `start`
-        bounds: List<Expr> => required(),
-        /// The first starting value
-        start: Option<Expr>,
+        ..interval: IntervalSpec,
     }
 }
 

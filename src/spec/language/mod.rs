@@ -4,6 +4,7 @@ mod controller;
 mod data;
 mod dynamics;
 mod fit;
+mod optimize;
 mod plots;
 mod study;
 mod top;
@@ -18,6 +19,7 @@ pub use data::{
 };
 pub use dynamics::{EventSpec, MethodName, ModelSpec, Parameter, Schedule, SolverSpec, TableSpec, Values};
 pub use fit::{EstimateSpec, ForecastSpec, LossName, SpanSpec, StageSpec};
+pub use optimize::{IntervalSpec, OptimizeSpec, Scale};
 pub use plots::{PlotKind, PlotSpec, Where};
 pub use study::{CheckSpec, ClaimReduction, ClaimSpec, Law, SamplingMethod, Study, ToleranceSpec, UncertaintySpec};
 pub(super) use top::{SPEC, WORLD, is_run_key};

@@ -19,6 +19,7 @@ choice! {
         Sensitivity = "sensitivity",
         Fit = "fit",
         Estimates = "estimates",
+        Plans = "plans",
     }
 }
 
@@ -27,9 +28,10 @@ fn kind_of_plot(node: &Node) -> (String, String) {
     (kind.into(), format!("a {kind} plot"))
 }
 
-const OVER_TIME: &[&str] = &["trajectories", "fan"];
-const NOT_OF_FITS: &[&str] = &["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff", "sensitivity"];
-const WITH_PANELS: &[&str] = &["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff", "fit", "estimates"];
+const OVER_TIME: &[&str] = &["trajectories", "fan", "plans"];
+const NOT_OF_FITS: &[&str] = &["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff", "sensitivity", "plans"];
+const WITH_PANELS: &[&str] =
+    &["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff", "fit", "estimates", "plans"];
 
 block! {
     pub struct PlotSpec: kinds(kind_of_plot) {
@@ -48,7 +50,7 @@ block! {
         /// heatmap: the metric in colour
         value: Option<Text> => only(&["heatmap"]),
         /// The vertical axis' label
-        label: Option<Text> => only(&["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff"]),
+        label: Option<Text> => only(&["trajectories", "fan", "phase", "sweep", "heatmap", "tradeoff", "plans"]),
         /// A logarithmic vertical axis
         log: Option<bool> => only(WITH_PANELS),
         /// `scenario`, a swept key or `none`: one panel for each value
@@ -58,7 +60,7 @@ block! {
         /// Drawn dashed; default: all
         baselines: Option<OneOrMore<Text>> => only(OVER_TIME),
         /// LABEL: VALUE, drawn as a horizontal line
-        limits: Option<Named<Expr>> => only(&["trajectories", "fan", "phase", "sweep", "tradeoff"]),
+        limits: Option<Named<Expr>> => only(&["trajectories", "fan", "phase", "sweep", "tradeoff", "plans"]),
         /// LABEL: an expression of data, drawn as points
         data: Named<Expr> => only(OVER_TIME),
         /// fit, estimates: the stage

@@ -6,12 +6,14 @@ use super::controller::ControllerSpec;
 use super::data::SourceSpec;
 use super::dynamics::{Dynamics, Parameter, Values};
 use super::fit::StageSpec;
-use crate::error::Origin;
+use super::optimize::OptimizeSpec;
+use crate::error::{Checked, Origin};
 use crate::spec::collections::{Layers, Named, OneOrMore, Overlay};
 use crate::spec::declare::{block, choice};
-use crate::spec::scalar::{Expr, Place, Scalar, Spelling, Text};
+use crate::spec::node::Node;
+use crate::spec::scalar::{Expr, Place, Placed, Scalar, Spelling, Text};
 use crate::spec::shape::{Declared, Role, Shape};
-use crate::spec::typed::node_of;
+use crate::spec::typed::{node_of, read};
 
 block! {
     pub struct HorizonSpec {
@@ -68,7 +70,8 @@ pub struct ReadBaselines(Vec<String>);
 impl<'de> Deserialize<'de> for ReadBaselines {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (world, _) = node_of(deserializer)?;
-        let seen = || world.entries().filter(|(key, _)| !["plant", "baselines", "metrics", "fit"].contains(key));
+        let seen =
+            || world.entries().filter(|(key, _)| !["plant", "baselines", "metrics", "fit", "optimize"].contains(key));
         let is_used = |prefix: &&str| {
             seen().any(|(_, block)| block.uses(&|name| name.split_once('.').is_some_and(|(own, _)| own == *prefix)))
         };
@@ -95,6 +98,8 @@ block! {
         data: OneOrMore<SourceSpec>,
         /// Stages of estimation, in order
         fit: OneOrMore<StageSpec>,
+        /// Parameters to tune against the metrics
+        optimize: Option<OptimizeSpec> => gives_way(),
         /// Overlays simulated beside every run
         baselines: Named<Overlay<Setup>> => keys_are(Role::Baseline),
         /// One number for each run
@@ -144,6 +149,13 @@ impl World {
         let mut world = self.clone();
         world.setup.dynamics.parameters.push(names.into_iter().map(slot));
         world
+    }
+
+    /// The same world, storing nothing but its metrics.
+    pub fn without_output(&self) -> Checked<World> {
+        let entries =
+            ["trajectories", "decisions", "plans"].map(|key| (key.to_owned(), Node::scalar("none", self.origin())));
+        Ok(World { output: Some(read(&Node::map(entries, self.origin()))?), ..self.clone() })
     }
 
     pub fn controller_reads(&self, baseline: &str) -> bool {

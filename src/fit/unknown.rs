@@ -1,0 +1,127 @@
+//! A parameter that is searched for between two bounds.
+
+use crate::model::{Built, Indices, Kind, Scope};
+use crate::spec::language::{EstimateSpec, IntervalSpec, Scale};
+use crate::spec::{Named, Placed};
+
+/// The way from a parameter's low bound, at 0, to its high bound, at 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Axis {
+    pub low: f64,
+    pub high: f64,
+    /// If set, the way is even in the logarithm of the value plus this.
+    shift: Option<f64>,
+}
+
+impl Axis {
+    fn linear([low, high]: [f64; 2]) -> Self {
+        Axis { low, high, shift: None }
+    }
+
+    /// Logarithmic if the bounds are more than two decades apart, or if they run from zero to a large number.
+    fn by_decades([low, high]: [f64; 2]) -> Self {
+        let shift = match low {
+            0.0 => (high > 10.0).then_some(1e-3),
+            _ => (low > 0.0 && high > 100.0 * low).then_some(0.0),
+        };
+        Axis { low, high, shift }
+    }
+
+    fn logarithm(self, value: f64, shift: f64) -> f64 {
+        libm::log((value + shift) / (self.low + shift))
+    }
+
+    pub fn value(self, share: f64) -> f64 {
+        match self.shift {
+            _ if share >= 1.0 => self.high,
+            Some(shift) => self.low + (self.low + shift) * libm::expm1(share * self.logarithm(self.high, shift)),
+            None => self.low + share * (self.high - self.low),
+        }
+        .min(self.high)
+    }
+
+    pub fn share(self, value: f64) -> f64 {
+        match self.shift {
+            Some(shift) => self.logarithm(value, shift) / self.logarithm(self.high, shift),
+            None if self.high > self.low => (value - self.low) / (self.high - self.low),
+            None => 0.0,
+        }
+    }
+
+    /// The change in the value for each unit of share, near `value`.
+    pub fn stretch(self, value: f64) -> f64 {
+        self.shift.map_or(self.high - self.low, |shift| (value + shift) * self.logarithm(self.high, shift))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Unknown {
+    pub name: String,
+    pub bounds: [f64; 2],
+    pub start: f64,
+    /// `None` unless the user chose one.
+    pub scale: Option<Scale>,
+}
+
+impl Unknown {
+    /// Reads an `estimate` block.
+    pub fn read_all(scope: &mut Scope, block: &Named<EstimateSpec>) -> Built<Vec<Unknown>> {
+        let mut unknowns = Vec::new();
+        for (key, node) in block.iter() {
+            for (_, name, indices) in scope.elements(key, Kind::Parameter, node)? {
+                unknowns.push(Unknown::read(scope, name, &node.interval, &indices)?);
+            }
+        }
+        if unknowns.is_empty() {
+            return Err(block.error("there is nothing to estimate").help("write PARAMETER: [LOW, HIGH]").into());
+        }
+        Ok(unknowns)
+    }
+
+    pub fn read(scope: &mut Scope, name: String, node: &IntervalSpec, indices: &Indices) -> Built<Self> {
+        let start = node.start.as_ref().map(|start| scope.constant_in(start, indices)).transpose()?;
+        let written = &node.bounds;
+        scope.locals = start.map(|start| ("start", start)).into_iter().collect();
+        let [low, high] = written.pair("[LOW, HIGH]")?.map(|bound| scope.constant_in(bound, indices));
+        scope.locals.clear();
+        let (low, high) = (low?, high?);
+        let is_logarithmic = node.scale == Some(Scale::Log);
+        if is_logarithmic && low <= 0.0 {
+            return Err(written.error("a logarithmic scale cannot reach zero").help("give bounds above zero").into());
+        }
+        let start = start.unwrap_or(if is_logarithmic {
+            (low.sqrt() * high.sqrt()).max(low).min(high)
+        } else {
+            low + 0.5 * (high - low)
+        });
+        if !(low <= start && start <= high && (high - low).is_finite()) {
+            let [low, high, start] = [low, high, start].map(crate::format::number);
+            let problem = written.error(format!("`{name}` would start at {start}, between {low} and {high}"));
+            return Err(problem.help("bounds must be finite, the lower first, with the start between them").into());
+        }
+        Ok(Unknown { name, bounds: [low, high], start, scale: node.scale })
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.bounds[0] < self.bounds[1]
+    }
+
+    /// On the user's scale, or else the linear one.
+    pub fn axis(&self) -> Axis {
+        Axis { shift: (self.scale == Some(Scale::Log) && self.is_free()).then_some(0.0), ..Axis::linear(self.bounds) }
+    }
+
+    /// On the user's scale, or else on the one that the bounds suggest.
+    pub fn wide_axis(&self) -> Axis {
+        if self.scale.is_some() { self.axis() } else { Axis::by_decades(self.bounds) }
+    }
+}
+
+/// Roberts' additive sequence, which spreads any number of points evenly in any dimension.
+pub fn spread(dimensions: usize, seed: u64) -> impl Iterator<Item = Vec<f64>> {
+    let root = (0..64).fold(2.0, |root, _| libm::pow(1.0 + root, 1.0 / (dimensions + 1) as f64));
+    (1..).map(move |index: u64| {
+        let position = (seed * 1000 + index) as f64;
+        (1..=dimensions).map(|power| (0.5 + position / libm::pow(root, power as f64)).fract()).collect()
+    })
+}
