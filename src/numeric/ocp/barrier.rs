@@ -6,6 +6,8 @@ use crate::numeric::vector;
 
 /// How far a multiplier may stray from its value on the central path, as a factor.
 const STRAY: f64 = 1e4;
+/// How far a hard row's price may rise before its breach is taken to be unavoidable, as a factor.
+const DEAREST: f64 = 1e7;
 
 /// A limit `gap <= 0` as `gap = excess - slack`, where each unit of excess has a price. Both are chosen to minimise
 /// `price * excess - mu * log(excess * slack)`.
@@ -111,14 +113,20 @@ impl Barrier {
         }));
     }
 
-    /// Moves each multiplier as Newton's method would for the change that its own term has seen, in a step of this length.
-    pub fn follow(&mut self, problem: &Problem, [from, to]: [&Trajectory; 2], of_limits: &[Push], length: f64) {
+    /// Moves each multiplier as Newton's method would in a step of this length. A whole one `changes` the limits.
+    pub fn follow(
+        &mut self,
+        problem: &Problem,
+        [from, to]: [&Trajectory; 2],
+        of_limits: &[Push],
+        changes: &[f64],
+        length: f64,
+    ) {
         let mu = self.mu;
         for (at, (multiplier, push)) in self.multipliers.iter_mut().zip(of_limits).enumerate() {
             let price = self.prices[problem.limits[at].row];
             let Elastic { slack, excess } = Elastic::new(to.gaps[at], price, mu);
-            let wanted =
-                *multiplier + length * (push.slope - *multiplier) + push.weight * (to.gaps[at] - from.gaps[at]);
+            let wanted = *multiplier + length * (push.slope - *multiplier) + push.weight * length * changes[at];
             let least = (0.01 * *multiplier).max(mu / slack / STRAY).min(0.5 * price);
             let least_left =
                 (0.01 * (price - *multiplier)).max(mu / excess / STRAY).max(1e-14 * price).min(0.5 * price);
@@ -135,8 +143,21 @@ impl Barrier {
         }
     }
 
+    /// A needlessly high price is a wall that stops long steps, so each comes down to ten times its row's multipliers.
+    pub fn lower_prices(&mut self, problem: &Problem, floors: &[f64]) {
+        let mut largest = floors.to_vec();
+        problem
+            .limits
+            .iter()
+            .zip(&self.multipliers)
+            .for_each(|(limit, own)| largest[limit.row] = largest[limit.row].max(10.0 * own));
+        for (row, price) in self.prices.iter_mut().enumerate().filter(|own| problem.rows[own.0].price == Price::Hard) {
+            *price = price.min(largest[row]);
+        }
+    }
+
     /// Raises the price of each hard row that is broken by more than round-off, up to its ceiling. Returns whether any rose.
-    pub fn raise_prices(&mut self, problem: &Problem, at: &Trajectory, scales: &[f64], ceilings: &[f64]) -> bool {
+    pub fn raise_prices(&mut self, problem: &Problem, at: &Trajectory, scales: &[f64], floors: &[f64]) -> bool {
         let mut is_broken = vec![false; self.prices.len()];
         for (limit, &gap) in problem.limits.iter().zip(&at.gaps) {
             let allowed = match problem.rows[limit.row].price {
@@ -146,7 +167,7 @@ impl Barrier {
                 Price::Fixed(_) => f64::INFINITY,
             };
             is_broken[limit.row] |=
-                gap > allowed.max(1e-10 * scales[limit.row]) && self.prices[limit.row] < ceilings[limit.row];
+                gap > allowed.max(1e-10 * scales[limit.row]) && self.prices[limit.row] < DEAREST * floors[limit.row];
         }
         self.prices.iter_mut().zip(&is_broken).filter(|own| *own.1).for_each(|(price, _)| *price *= 10.0);
         is_broken.contains(&true)

@@ -12,12 +12,8 @@ const PRECISION: f64 = 1e-10;
 const CONVERGED: f64 = 1e-5;
 /// A hard row is kept if it is within this share of its scale.
 const KEPT: f64 = 1e-7;
-/// How far a hard row's price may rise before its breach is taken to be unavoidable.
-const DEAREST: f64 = 1e6;
-
-pub fn env(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
+/// A step has to gain on the worst of so many merits (Grippo et al. 1986), which lets it cut a curved constraint's corner.
+const REMEMBERED: usize = 4;
 
 pub struct Start<'a> {
     /// Stage after stage.
@@ -45,19 +41,24 @@ struct Descent<'a> {
     trial: Trajectory,
     barrier: Barrier,
     newton: Newton,
-    /// Of the rows, and the most that their prices may be.
+    /// Of the rows, and the least that their prices may be.
     scales: Vec<f64>,
-    ceilings: Vec<f64>,
+    floors: Vec<f64>,
     /// An objective smaller than this counts as this large.
     least_size: f64,
+    /// Of the present direction, and a memory of what has been needed.
     damping: f64,
+    usual_damping: f64,
+    /// Since the barrier last changed.
+    merits: Vec<f64>,
     iterations: u64,
 }
 
 /// `None` if the start cannot be simulated.
 pub fn solve(problem: &Problem, stages: &mut dyn Stages, start: &Start) -> Option<Solution> {
     let (states, controls, mut at) = (problem.shape.states, problem.shape.controls, Trajectory::default());
-    let margin = if start.is_warm { 1e-4 } else { env("MARGIN", 1e-2) };
+    // The distance from the bounds, and the barrier's share of the objective.
+    let (margin, share) = if start.is_warm { (1e-4, 1e-4) } else { (1e-2, 0.1) };
     at.roll(problem, stages, |stage, point| {
         for (control, index) in point[states..].iter_mut().zip(stage * controls..) {
             let [low, high] = problem.bounds[index];
@@ -74,34 +75,24 @@ pub fn solve(problem: &Problem, stages: &mut dyn Stages, start: &Start) -> Optio
     problem.limits.iter().for_each(|limit| counts[limit.row] += 1.0);
     let price = |row: usize| match problem.rows[row].price {
         Price::Fixed(price) => price,
-        Price::Hard | Price::Equality => {
-            env("PRICE", 10.0) * size.max(start.spread) / scales[row] / counts[row].max(1.0).sqrt()
-        }
+        Price::Hard | Price::Equality => size.max(start.spread) / scales[row] / counts[row].max(1.0).sqrt(),
     };
     let prices: Vec<f64> = (0..scales.len()).map(price).collect();
-    let ceilings = prices.iter().map(|price| DEAREST * price).collect();
     let count = Barrier::new(problem, &at, 1.0, prices.clone()).count();
-    let barrier = Barrier::new(
-        problem,
-        &at,
-        if start.is_warm { env("WARM", 1e-4) } else { env("COLD", 0.1) } * size / count,
-        prices,
-    );
-
-    let (problem, newton, trial, least_size) =
-        (problem.clone(), Newton::new(problem), Trajectory::default(), 1e-8 * size.max(start.spread));
     let mut descent = Descent {
-        problem,
+        barrier: Barrier::new(problem, &at, share * size / count, prices.clone()),
+        problem: problem.clone(),
+        newton: Newton::new(problem),
+        trial: Trajectory::default(),
+        least_size: 1e-8 * size.max(start.spread),
+        floors: prices,
+        damping: 0.0,
+        usual_damping: 0.0,
+        merits: Vec::new(),
+        iterations: 0,
         stages,
         at,
-        trial,
-        barrier,
-        newton,
         scales,
-        ceilings,
-        least_size,
-        damping: 0.0,
-        iterations: 0,
     };
     let residual = descent.converge();
     let inside = descent.solution(residual);
@@ -146,62 +137,38 @@ impl Descent<'_> {
 
     /// Returns the error where it has ended.
     fn converge(&mut self) -> f64 {
-        let (mut failures, mut was_full) = (0, false);
+        let (mut failures, mut was_whole) = (0, true);
+        self.merits.clear();
         loop {
             let error = self.newton.expand(&self.problem, self.stages, &self.at, &self.barrier);
-            let (count, stake) = (self.barrier.count(), self.stake());
-            let residual = error.max(self.barrier.mu * count) / stake;
-            let Some(mut descent) = self.direct(failures > 0) else { return residual };
+            let (mu, stake) = (self.barrier.mu, self.stake());
+            let gap = mu * self.barrier.count() / stake;
+            let Some(mut descent) = self.direct(failures > 0) else { return gap.max(error / stake) };
+            // Newton's decrement is the gradient's size under the curvature, which round-off in the multipliers spares.
+            let residual = gap.max((error / stake).min((descent / stake * (1.0 + self.damping / stake)).sqrt()));
 
-            // Near enough to the central path, or unable to get nearer.
-            let mut is_stuck = failures > 3;
-            while descent <= env("KAPPA", 1.0) * self.barrier.mu * count || is_stuck {
-                let least_mu = PRECISION * stake / count;
-                let is_last = self.barrier.mu <= 2.0 * least_mu;
-                if self.barrier.raise_prices(&self.problem, &self.at, &self.scales, &self.ceilings) {
-                } else if !is_last {
-                    self.barrier.mu =
-                        least_mu.max(self.barrier.mu * if was_full { env("FAST", 0.05) } else { env("SLOW", 0.2) });
-                } else if residual < 1e-3 * CONVERGED || is_stuck || descent < 1e-6 * PRECISION * stake {
+            // Damping makes a descent look small far from the path.
+            let (is_stuck, undamped) = (failures > 3, descent * (1.0 + 0.01 * self.damping / mu));
+            // Where the problem is not convex, haste ends in a worse optimum.
+            let centred = if self.usual_damping > 0.0 { 0.01 } else { 0.3 };
+            if undamped <= centred * gap * stake || is_stuck {
+                if self.barrier.raise_prices(&self.problem, &self.at, &self.scales, &self.floors) {
+                    self.merits.clear();
+                } else if gap > 2.0 * PRECISION {
+                    let factor = (10.0 * gap.sqrt()).clamp(0.01, if was_whole { 0.05 } else { 0.2 });
+                    self.barrier.mu *= factor.max(PRECISION / gap);
+                    self.barrier.lower_prices(&self.problem, &self.floors);
+                    self.merits.clear();
+                } else if residual < 0.3 * CONVERGED || is_stuck {
                     return residual;
-                } else {
-                    break;
                 }
-                (failures, is_stuck, was_full) = (0, false, false);
                 let Some(next) = self.direct(false) else { return residual };
-                descent = next;
-                if self.barrier.mu > 2.0 * least_mu {
-                    break;
-                }
+                (descent, failures) = (next, 0);
             }
 
             self.iterations += 1;
             let length = self.step(descent, stake);
-            if env("V", 0.0) > 1.0 {
-                eprintln!(
-                    "{:3} obj {:.10e} viol {:.1e} mu {:.1e} desc {:.1e} err {:.1e} damp {:.1e} len {:?} prices {:?}",
-                    self.iterations,
-                    self.at.objective(&self.problem),
-                    self.problem
-                        .limits
-                        .iter()
-                        .zip(&self.at.gaps)
-                        .map(|(l, g)| g / self.scales[l.row])
-                        .fold(0.0, f64::max),
-                    self.barrier.mu * count / stake,
-                    descent / stake,
-                    residual,
-                    self.damping,
-                    length,
-                    self.barrier
-                        .prices
-                        .iter()
-                        .zip(&self.ceilings)
-                        .map(|(a, b)| (a / b * DEAREST).round())
-                        .collect::<Vec<_>>()
-                );
-            }
-            (failures, was_full) = (if length.is_some() { 0 } else { failures + 1 }, length == Some(1.0));
+            (failures, was_whole) = (if length.is_some() { 0 } else { failures + 1 }, length == Some(1.0));
             if self.iterations >= MOST_ITERATIONS {
                 return residual;
             }
@@ -212,16 +179,17 @@ impl Descent<'_> {
     fn direct(&mut self, needs_more: bool) -> Option<f64> {
         self.barrier.pushes(&self.problem, &self.at, &mut self.newton.pushes);
         let least = 1e-3 * self.barrier.mu;
-        let mut damping = if needs_more { 100.0 * self.damping.max(100.0 * least) } else { 0.0 };
+        let mut damping = if needs_more { 100.0 * self.usual_damping.max(100.0 * least) } else { 0.0 };
         for attempt in 0..40 {
             if let Some(descent) = self.newton.factor(&self.problem, &self.barrier, damping) {
-                self.damping = if damping > 0.0 { damping } else { self.damping / 4.0 };
+                self.usual_damping = if damping > 0.0 { damping } else { self.usual_damping / 4.0 };
+                self.damping = damping;
                 return Some(descent);
             } else if attempt == 4 {
                 self.newton.drop_wild_curvatures();
             }
             damping = if damping == 0.0 {
-                (self.damping / 3.0).max(least)
+                (self.usual_damping / 3.0).max(least)
             } else {
                 damping * if attempt < 3 { 4.0 } else { 16.0 }
             };
@@ -230,36 +198,41 @@ impl Descent<'_> {
         None
     }
 
-    /// Takes as much of the step as lowers the merit. Returns its length.
-    fn step(&mut self, descent: f64, stake: f64) -> Option<f64> {
+    /// Simulates a step of this length, and returns its merit. A control keeps a share of its distance from a bound, whatever its
+    /// feedback asks.
+    fn try_step(&mut self, length: f64, kept: f64) -> f64 {
         let Descent { problem, stages, at, trial, barrier, newton, .. } = self;
         let (states, controls, width) = (problem.shape.states, problem.shape.controls, problem.shape.width());
-        let before = barrier.merit(problem, at);
-        // The share of its distance from a bound that a control keeps, whatever its feedback asks.
-        let kept = (barrier.mu * barrier.count() / stake).clamp(1e-3, env("KEPT", 0.01));
-        let mut length = 1.0;
+        trial.roll(problem, *stages, |stage, point| {
+            let old = &at.points[stage * width..][..width];
+            for place in states..width {
+                let index = stage * controls + place - states;
+                let (gains, [low, high]) = (&newton.gains[index * width..][..=place], problem.bounds[index]);
+                let feedback: f64 = (0..place).map(|earlier| gains[earlier] * (point[earlier] - old[earlier])).sum();
+                let change = (length * gains[place] + feedback)
+                    .max((1.0 - kept) * (low - old[place]))
+                    .min((1.0 - kept) * (high - old[place]));
+                let moved = old[place] + change;
+                point[place] = if low < moved && moved < high { moved } else { old[place] };
+            }
+        });
+        barrier.merit(problem, trial)
+    }
+
+    /// Takes as much of the step as lowers the merit. Returns its length.
+    fn step(&mut self, descent: f64, stake: f64) -> Option<f64> {
+        self.merits.push(self.barrier.merit(&self.problem, &self.at));
+        let before = self.merits.iter().rev().take(REMEMBERED).copied().fold(f64::NEG_INFINITY, f64::max);
+        let (mut length, kept) = (1.0, (self.barrier.mu * self.barrier.count() / stake).clamp(1e-3, 1e-2));
         while length > 1e-7 {
-            trial.roll(problem, *stages, |stage, point| {
-                let old = &at.points[stage * width..][..width];
-                for place in states..width {
-                    let index = stage * controls + place - states;
-                    let (gains, [low, high]) = (&newton.gains[index * width..][..=place], problem.bounds[index]);
-                    let feedback: f64 =
-                        (0..place).map(|earlier| gains[earlier] * (point[earlier] - old[earlier])).sum();
-                    let change = (length * gains[place] + feedback)
-                        .max((1.0 - kept) * (low - old[place]))
-                        .min((1.0 - kept) * (high - old[place]));
-                    let moved = old[place] + change;
-                    point[place] = if low < moved && moved < high { moved } else { old[place] };
-                }
-            });
-            let gained = before - barrier.merit(problem, trial);
+            let gained = before - self.try_step(length, kept);
             if gained >= 1e-4 * length * descent - 1e-14 * (before.abs() + stake) {
-                barrier.follow(problem, [at, trial], &newton.pushes[0], length);
+                let Descent { problem, at, trial, barrier, newton, .. } = self;
+                barrier.follow(problem, [at, trial], &newton.pushes[0], &newton.changes(problem), length);
                 std::mem::swap(at, trial);
                 return Some(length);
             }
-            length *= if gained.is_nan() { 0.1 } else { env("BACK", 0.5) };
+            length *= if gained.is_nan() { 0.1 } else { 0.5 };
         }
         None
     }

@@ -3,6 +3,7 @@
 use super::barrier::{Barrier, Push};
 use super::problem::{Problem, Stages};
 use super::trajectory::Trajectory;
+use crate::numeric::linalg::dot;
 use crate::numeric::vector;
 
 /// The derivatives along a trajectory, and the step that they give.
@@ -196,6 +197,27 @@ impl Newton {
         }
         self.gains = gains;
         descent.filter(|descent| descent.is_finite())
+    }
+
+    /// Each limit's change in a whole step, if all were linear.
+    pub fn changes(&self, problem: &Problem) -> Vec<f64> {
+        let (shape, mut changes, mut limits) = (problem.shape, Vec::new(), problem.limits.iter().peekable());
+        let (states, width) = (shape.states, shape.width());
+        let (mut point, mut next) = (vec![0.0; width], vec![0.0; width]);
+        for (stage, gains) in self.gains.chunks_exact(shape.controls * width).enumerate() {
+            for (place, gains) in (states..).zip(gains.chunks_exact(width)) {
+                point[place] = gains[place] + dot(&gains[..place], &point);
+            }
+            let change = |output: usize| {
+                self.slopes_of(problem, stage, output).map(|(place, slope)| slope * point[place]).sum::<f64>()
+            };
+            while let Some(limit) = limits.next_if(|limit| limit.stage == stage) {
+                changes.push(change(states + 1 + limit.row));
+            }
+            next[..states].iter_mut().enumerate().for_each(|(state, next)| *next = change(state));
+            std::mem::swap(&mut point, &mut next);
+        }
+        changes
     }
 
     /// After a failure, so that the next costates do not follow them.
