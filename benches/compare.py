@@ -1,15 +1,17 @@
 """Runs each benchmark beside its peer, confirms that their answers agree, and prints a row for it."""
 
+import json
 import subprocess
 import sys
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 import tables
 from measure import ROOT, SCRATCH, Ran, epiloop, require, side_by_side, silenced, timed
-from peers import dwell, identification, loops, sweep, switched
+from peers import dwell, identification, ipopt, loops, posterior, sweep, switched
 
 
 def row(*cells: str) -> None:
@@ -87,6 +89,56 @@ def against_scipy() -> None:
     require(np.allclose(objectives, theirs, rtol=1e-6, atol=0), f"the objectives differ: {objectives}, {theirs}")
     peer = "SciPy `least_squares` on numba"
     ratio("Morato's identification, 5 fits of 8 starts", peer, seconds, ours.cpu, f" ({bare.cpu:.3g} s without plots)")
+
+
+def plan_by_both(work: str, spec: str, *settings: str, guess: float = 0.5) -> float:
+    """Judges our plan by the peer's simulation, and returns the speed-up."""
+    ours = epiloop(spec, "plots=[]", "claims=[]", *settings, repeats=5)
+    resolved = yaml.safe_load(json.loads((ours.folder / "manifest.json").read_text())["spec"])
+    problem = ipopt.Problem(resolved, steady_policy(ours) if "baselines" in resolved else {})
+    inputs, seconds, converged = problem.solve(guess)
+    decided = [values for name, values in ours.table("decisions").items() if name not in ("run", "t")]
+    (_, theirs, _), (_, objective, violation) = map(problem.simulate, (inputs, np.array(decided[: len(inputs)])))
+    require(converged and violation < 1e-6 and objective < theirs * (1 + 1e-5), f"{work}: {objective}, {theirs}")
+    ratio(work, "CasADi and IPOPT", seconds, ours.cpu, f" (objective {objective / theirs - 1:+.0e})")
+    return seconds / ours.cpu
+
+
+def steady_policy(ours: Ran) -> dict[str, float]:
+    course = ours.table("baselines")
+    ends = {f"steady_last_{name}": course[name][-1] for name in "IART"}
+    return ends | {"steady_social_cost": np.sum(1 / course["alpha"][:-1])}
+
+
+def against_ipopt() -> None:
+    alone = ("scenarios=null", "baselines=null")
+    gains = [
+        plan_by_both("Lenhart", "experiments/lenhart2007-vaccination.yaml", *alone),
+        plan_by_both("Britton", "experiments/britton2023-lockdown.yaml"),
+        plan_by_both("Miclo", "experiments/miclo2022-flatten.yaml", alone[1]),
+        plan_by_both("Köhler", "experiments/kohler2021-social-cost.yaml", alone[0], "controller.replan=never", guess=0.8),
+        plan_by_both("Bubar", "experiments/bubar2021-doses-by-age.yaml", alone[1], guess=0.05),
+    ]
+    gains += [plan_by_both(path.stem, str(path)) for path in sorted(ROOT.glob("benches/specs/plans/*.yaml"))]
+    row("Geometric mean", "", "", f"{np.exp(np.mean(np.log(gains))):.1f}×")
+
+
+def longer_plans() -> None:
+    for steps in (100, 1000, 10_000):
+        lengths = [f"{key}={20 / steps}" for key in ("horizon.step", "solver.step", "controller.period")]
+        spec = "experiments/lenhart2007-vaccination.yaml"
+        plan_by_both(f"Lenhart in {steps:,} steps", spec, "scenarios=null", "baselines=null", *lengths)
+
+
+def against_emcee() -> None:
+    ours = epiloop("posterior", repeats=5)
+    counts, table = ours.table("curves")["data"], ours.table("posterior")
+    theirs, seconds = timed(lambda: posterior.draws(counts), repeats=3)
+    chains = np.c_[table["beta"], table["gamma"]].reshape(64, -1, 2).swapaxes(0, 1)
+    require_same_means(*(own[::100].reshape(-1, 2)[:1200] for own in (chains, theirs)))
+    rates = posterior.effective(theirs) / seconds, posterior.effective(chains) / ours.cpu
+    cells = f"vectorised emcee on numba: {rates[0]:,.0f}", f"{rates[1]:,.0f}", f"{rates[1] / rates[0]:.1f}×"
+    row("Effective draws a second, for an SIR fit with 64 chains", *cells)
 
 
 def two_threads() -> None:
@@ -172,6 +224,9 @@ BENCHMARKS = {
     "loops": against_closed_loops,
     "chance": against_binomial_chain,
     "fit": against_scipy,
+    "plans": against_ipopt,
+    "horizon": longer_plans,
+    "posterior": against_emcee,
     "threads": two_threads,
     "hard": one_hard_run,
     "start": one_run,

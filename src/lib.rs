@@ -28,6 +28,7 @@ mod fit;
 mod format;
 mod integrate;
 mod limits;
+mod mcmc;
 mod memo;
 mod model;
 mod numeric;

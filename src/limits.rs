@@ -32,4 +32,6 @@ pub const PLAN_VALUES: usize = 100_000;
 pub const PLAN_STEPS: usize = 2_000_000;
 /// Combinations of the levels of all inputs.
 pub const MPC_MOVES: usize = 4096;
+/// In all the chains of a stage.
+pub const POSTERIOR_DRAWS: u64 = 10_000_000;
 pub const FIT_WINDOWS: usize = 10_000;

@@ -28,12 +28,21 @@ impl Adaptation {
         timing: &Timing,
     ) -> Built<Self> {
         let every = timing.positive_periods(&mut scope, &node.every)? as usize;
+        if Loss::named(node.loss).has_sd() || node.estimate.values().any(|own| own.prior.is_some()) {
+            return Err(node
+                .key()
+                .error("`adapt` takes no prior, and no loss that needs an `sd`")
+                .help("use squares or log1p")
+                .into());
+        }
         let drive = Drive::new(&mut scope, inputs, false)?;
         let target = |measurement: &Measurement| {
             Ok(Target {
                 name: measurement.name.clone(),
                 model: measurement.term(&mut scope)?,
                 weight: 1.0,
+                sd: None,
+                loss: None,
                 is_rate: false,
                 written: 0,
                 is_cumulative: false,
@@ -65,7 +74,14 @@ impl Adaptation {
         if self.problem.observations.len() <= self.unknowns.len() {
             return None;
         }
-        let settings = Settings { loss: self.loss, free_dispersion: false, starts: 4, seed: 0 };
+        let settings = Settings {
+            loss: self.loss,
+            free_dispersion: false,
+            starts: 4,
+            seed: 0,
+            has_profiles: false,
+            posterior: None,
+        };
         let mut unknowns = self.unknowns.clone();
         unknowns.iter_mut().rev().zip(earlier.iter().rev()).for_each(|(unknown, row)| unknown.start = row.estimate);
         let estimate = Estimate::find(&mut self.problem, &unknowns, settings)?;

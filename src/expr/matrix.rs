@@ -18,6 +18,23 @@ struct Pivot {
     multiples: Sparse,
 }
 
+/// The sets of rows that all lead to each other.
+fn blocks(matrix: &[Sparse]) -> Vec<Vec<usize>> {
+    let reach = |first: usize| {
+        let (mut is_reached, mut open) = (vec![false; matrix.len()], vec![first]);
+        while let Some(row) = open.pop() {
+            if !std::mem::replace(&mut is_reached[row], true) {
+                open.extend(matrix[row].iter().map(|own| own.0));
+            }
+        }
+        is_reached
+    };
+    let reaches: Vec<Vec<bool>> = (0..matrix.len()).map(reach).collect();
+    let block =
+        |row: usize| Vec::from_iter((0..matrix.len()).filter(|&other| reaches[row][other] && reaches[other][row]));
+    (0..matrix.len()).map(block).enumerate().filter(|(row, block)| block[0] == *row).map(|own| own.1).collect()
+}
+
 impl Graph {
     /// `target - factor × other`, where an absent value is zero.
     fn less_multiple(&mut self, target: Option<Id>, factor: Id, other: Id) -> Id {
@@ -72,8 +89,19 @@ impl Graph {
         Some(Factored { pivots })
     }
 
-    /// The largest eigenvalue of a matrix that has no negative entry, by Noda's iteration (1971).
+    /// The largest eigenvalue of a matrix that has no negative entry.
     pub fn spectral_radius(&mut self, matrix: &[Sparse], most: usize) -> Option<Id> {
+        let of_block = |block: Vec<usize>| {
+            let within = |&(column, entry): &(usize, Id)| Some((block.binary_search(&column).ok()?, entry));
+            let rows: Vec<Sparse> = block.iter().map(|&row| matrix[row].iter().filter_map(within).collect()).collect();
+            self.perron_root(&rows, most)
+        };
+        let radii: Vec<Id> = blocks(matrix).into_iter().map(of_block).collect::<Option<_>>()?;
+        Some(self.fold(Op::Max, &radii, 0.0))
+    }
+
+    /// The same for one block, by Noda's iteration (1971).
+    fn perron_root(&mut self, matrix: &[Sparse], most: usize) -> Option<Id> {
         const BALANCING_STEPS: usize = 24;
         const SOLVES: usize = 8;
         let mut vector = vec![self.constant(1.0); matrix.len()];

@@ -164,6 +164,44 @@ proptest! {
     }
 
     #[test]
+    fn derivatives_match_differences(tree in tree(), point in prop::array::uniform5(0.5..2.0f64)) {
+        let mut graph = Graph::default();
+        let vars = variables(&mut graph);
+        let (root, one) = (tree.build(&mut graph, &vars), graph.constant(1.0));
+        let gradient = graph.gradient(&[(root, one)], &vars);
+        // The first row is the gradient in forward mode, and the others are the Hessian.
+        let roots = [&[root], &gradient[..]].concat();
+        let rows = graph.jacobian(&roots, &vars);
+        let at = |id: Id, moved: usize, by: f64| graph.evaluate(&[id], |var| point[var.0 as usize] + if var == vars[moved] { by } else { 0.0 })[0];
+        let is_tame = graph.parts(&roots).into_iter().all(|part| {
+            let is_singular = matches!(graph.term(part), Term::Binary(Op::Pow, base, _) if at(base, 0, 0.0) == 0.0);
+            at(part, 0, 0.0).abs() < 1e3 && !is_singular
+        });
+        for (row, moved) in (0..roots.len()).flat_map(|row| (0..VARIABLES).map(move |moved| (row, moved))).filter(|_| is_tame) {
+            let [before, here, after] = [-1e-6, 0.0, 1e-6].map(|by| at(roots[row], moved, by));
+            let (slope, is_smooth) = ((after - before) / 2e-6, (after - 2.0 * here + before).abs() < 1e-9);
+            let forward = rows[row].iter().find(|own| own.0 == moved).map_or(0.0, |own| at(own.1, 0, 0.0));
+            for found in [forward].into_iter().chain((row == 0).then(|| at(gradient[moved], 0, 0.0))).filter(|_| is_smooth) {
+                prop_assert!((found - slope).abs() <= 1e-5 * (1.0 + slope.abs()), "row {row}: {found} for {slope}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_shifted_system_is_solved(entries in prop::collection::vec((0..6usize, 0..6usize, -1.0..1.0f64), 0..20), right in prop::array::uniform6(-1.0..1.0f64)) {
+        let (mut graph, mut matrix) = (Graph::default(), vec![Sparse::new(); 6]);
+        let entries: std::collections::BTreeMap<_, _> = entries.into_iter().map(|(row, column, value)| ((row, column), value)).collect();
+        entries.iter().for_each(|(&(row, column), &value)| matrix[row].push((column, graph.constant(value))));
+        let (shift, terms) = (graph.constant(7.0), right.map(|own| graph.constant(own)));
+        let solved = graph.factor_shifted(shift, &matrix, usize::MAX).unwrap().solve(&mut graph, &terms);
+        let x = graph.evaluate(&solved, |_| f64::NAN);
+        for row in 0..6 {
+            let product: f64 = entries.iter().filter(|own| own.0.0 == row).map(|(place, value)| value * x[place.1]).sum();
+            prop_assert!((7.0 * x[row] - product - right[row]).abs() < 1e-12);
+        }
+    }
+
+    #[test]
     fn the_parser_never_panics(text in "[-+*/^()<>=!,. 0-9eE_a-cβ\\[\\]]{0,40}|\\PC{0,20}|(sum\\(| in |not |2020-0|2-30|a\\[|\\)|,){0,12}") {
         if let Err(error) = parse(&text) {
             prop_assert!(error.at <= text.chars().count());

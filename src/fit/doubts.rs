@@ -68,6 +68,44 @@ impl Finding<'_> {
         }
     }
 
+    fn doubt_posterior(&self) {
+        let Some((posterior, written)) = self.estimate.posterior.as_ref().zip(self.stage.posterior.as_ref()) else {
+            return;
+        };
+        let all = || posterior.mixing.iter().enumerate().filter_map(|(at, own)| Some((at, (*own)?)));
+        let unmixed: Vec<usize> =
+            all().filter(|(_, own)| !(own.rhat <= 1.01 && own.ess >= 400.0)).map(|own| own.0).collect();
+        if !unmixed.is_empty() {
+            let (rhat, ess) =
+                all().fold((1.0f64, f64::INFINITY), |worst, (_, own)| (worst.0.max(own.rhat), worst.1.min(own.ess)));
+            let message = format!(
+                "the chains have not mixed in {}: rhat is up to {rhat:.3}, with as few as {ess:.0} effective draws",
+                self.names(&unmixed)
+            );
+            self.warn(
+                Code::ChainsNotMixed,
+                written,
+                &message,
+                "raise `draws` until rhat is below 1.01 with 400 effective draws, or add priors",
+            );
+        }
+        if let Some(values) = &posterior.missed {
+            let values = self
+                .unknowns
+                .iter()
+                .zip(values)
+                .map(|(own, &value)| format!("{} = {}", own.name, format::number(value)));
+            let message =
+                format!("the chains never reached another optimum of comparable height, at {}", format::list(values));
+            self.warn(
+                Code::OptimumNotSampled,
+                written,
+                &message,
+                "narrow the bounds to one optimum, and sample each in a stage of its own",
+            );
+        }
+    }
+
     /// `gaps` counts the rows without a value.
     pub fn voice_doubts(&self, gaps: usize) {
         let Finding { stage, unknowns, estimate, .. } = *self;
@@ -88,6 +126,7 @@ impl Finding<'_> {
         }
 
         self.doubt_standard_errors();
+        self.doubt_posterior();
 
         let (lack, help) = match estimate.inseparable.len() {
             0 => return,

@@ -1,14 +1,12 @@
 //! One estimation: its starts, its optimum, and how well the data determine it.
 
-use argmin::core::{CostFunction, Error, Executor, State};
-use argmin::solver::brent::BrentOpt;
-
+use super::intervals::{self, Interval};
 use super::loss::Loss;
-use super::objective::Objective;
+use super::posterior::Posterior;
 use super::problem::Problem;
-use super::unknown::{Axis, Unknown, spread};
+use super::unknown::Unknown;
+use super::valley::{self, Valley};
 use crate::numeric::linalg::{Matrix, svd};
-use crate::numeric::marquardt::Quadratic;
 
 /// The prefix of the slots of parameters being estimated.
 pub const ESTIMATE: &str = "estimate";
@@ -23,15 +21,21 @@ pub struct Settings {
     pub free_dispersion: bool,
     pub starts: u64,
     pub seed: u64,
+    pub has_profiles: bool,
+    /// Its chains, and the draws in each.
+    pub posterior: Option<[usize; 2]>,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Estimate {
+    /// Of the unknowns, and then of the dispersion if that is estimated.
     pub values: Vec<f64>,
+    pub std_errors: Vec<f64>,
+    pub intervals: Vec<Interval>,
+    pub posterior: Option<Posterior>,
     /// NaN in the rows and columns of parameters that are fixed or not determined at all.
     pub covariance: Matrix,
     pub objective: f64,
-    pub dispersion: Option<f64>,
     /// Positions of parameters that the data cannot separate.
     pub inseparable: Vec<usize>,
     /// Positions of parameters that are pressed against a bound. One fixed by equal bounds is not.
@@ -41,98 +45,67 @@ pub struct Estimate {
     pub modelled: Vec<f64>,
 }
 
-/// The best valley, and the axes on which it was found. Where bounds span decades, most of an even spread is far
-/// from any sensible value, so they are searched again by their logarithms.
-fn explore(problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<(Vec<Axis>, Quadratic)> {
-    const CANDIDATES: usize = 256;
-    let (linear, by_decades): (Vec<Axis>, Vec<Axis>) =
-        unknowns.iter().map(|unknown| (unknown.axis(), unknown.wide_axis())).unzip();
-    let (loss, count, points) = (settings.loss, settings.starts as usize, || spread(unknowns.len(), settings.seed));
-
-    let given = unknowns.iter().zip(&linear).map(|(unknown, axis)| axis.share(unknown.start)).collect();
-    let starts = [given].into_iter().chain(points()).take(count).collect();
-    let plain = Objective { problem, axes: &linear, loss }.explore(starts);
-
-    // One start asks for the valley that it lies in.
-    let wide = (by_decades != linear && count > 1).then(|| {
-        let mut objective = Objective { problem, axes: &by_decades, loss };
-        let starts = objective.best_of(points().take(CANDIDATES.max(count)).collect(), count);
-        objective.explore(starts)
-    });
-    let is_better = |wide: &Quadratic| plain.as_ref().is_none_or(|plain| wide.cost < (1.0 - 1e-6) * plain.cost);
-    wide.flatten().filter(is_better).map(|wide| (by_decades, wide)).or(plain.map(|plain| (linear, plain)))
-}
-
-struct Likelihood<'a>(&'a Problem, &'a [f64]);
-
-impl Likelihood<'_> {
-    fn objective(&self, loss: Loss) -> f64 {
-        self.0.misfit(self.1, |model, data| loss.misfit(model, data).cost + loss.offset(data))
-    }
-
-    fn best_dispersion(self) -> Option<f64> {
-        let search = Executor::new(self, BrentOpt::new(-7.0, 16.0)).configure(|state| state.max_iters(100));
-        search.run().ok()?.state.get_best_param().map(|&logarithm| libm::exp(logarithm))
-    }
-}
-
-impl CostFunction for Likelihood<'_> {
-    type Param = f64;
-    type Output = f64;
-
-    fn cost(&self, log_dispersion: &f64) -> Result<f64, Error> {
-        Ok(self.objective(Loss::NegativeBinomial(libm::exp(*log_dispersion))))
-    }
-}
-
 impl Estimate {
     /// `None` if the model cannot be simulated from any start.
     pub fn find(problem: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Self> {
-        let (axes, rough) = explore(problem, unknowns, settings)?;
-        let mut objective = Objective { problem, axes: &axes, loss: settings.loss };
-        let (mut best, mut converged) = objective.polish(rough);
-
-        let mut dispersion = None;
-        // The mean and the dispersion are nearly orthogonal, so taking turns settles in a few rounds.
-        for _ in 0..if settings.free_dispersion { 20 } else { 0 } {
-            let next = Likelihood(objective.problem, &best.modelled).best_dispersion()?;
-            objective.loss = Loss::NegativeBinomial(next);
-            let rough = objective.explore(vec![best.point])?;
-            (best, converged) = objective.polish(rough);
-            if dispersion.replace(next).is_some_and(|last: f64| (next / last - 1.0).abs() < 1e-6) {
-                break;
+        let (mut best, others) =
+            valley::explore(problem, unknowns, settings.loss, settings.starts as usize, settings.seed)?;
+        best = best.settled(problem, settings.free_dispersion)?;
+        let mut estimate = Estimate::at(problem, unknowns, &best, settings.free_dispersion);
+        // A profile may come upon a lower valley, which is then the estimate.
+        for _ in (0..8).filter(|_| settings.has_profiles) {
+            match intervals::profiles(problem, &best, &estimate.std_errors) {
+                Ok(intervals) => {
+                    estimate.intervals = intervals;
+                    break;
+                }
+                Err(lower) => best = lower.settled(problem, settings.free_dispersion)?,
             }
+            estimate = Estimate::at(problem, unknowns, &best, settings.free_dispersion);
         }
 
-        let (values, loss) = (objective.values(&best.point), objective.loss);
-        let free: Vec<usize> = (0..axes.len()).filter(|&at| axes[at].high > axes[at].low).collect();
-        let weighted =
-            problem.observations.iter().filter(|observation| problem.targets[observation.target].weight > 0.0).count();
-        let variance = match weighted.checked_sub(free.len()) {
-            _ if loss.is_likelihood() => 1.0,
-            Some(spare @ 1..) => 2.0 * best.cost / spare as f64,
-            _ => f64::NAN,
-        };
-        let (mut covariance, inseparable) = invert(&best.curvature, &free);
-        let stretch = |at: usize| axes[at].stretch(values[at]);
+        if let Some(size) = settings.posterior {
+            let all = with_dispersion(unknowns, settings.free_dispersion);
+            let posterior = Posterior::sample(problem, &all, &best, &others, size, settings.seed);
+            estimate.intervals.iter_mut().zip(&posterior.intervals).for_each(|(own, &ends)| own.ends = ends);
+            estimate.posterior = Some(posterior);
+        }
+        Some(estimate)
+    }
+
+    fn at(problem: &Problem, unknowns: &[Unknown], best: &Valley, free_dispersion: bool) -> Self {
+        let (mut values, axes) = (best.values(), &best.axes);
+        let free: Vec<usize> = (0..axes.len()).filter(|&at| unknowns[at].is_free()).collect();
+        let (mut covariance, inseparable) = invert(&best.at.curvature, &free);
+        let (stretch, variance) = (|at: usize| axes[at].stretch(values[at]), best.variance(problem));
         for (row, own) in covariance.iter_mut().enumerate() {
             own.iter_mut().enumerate().for_each(|(column, value)| *value *= variance * stretch(row) * stretch(column));
         }
-
         let is_at_an_end = |at: usize| {
             let share = unknowns[at].wide_axis().share(values[at]);
             share.min(1.0 - share) <= 1e-9
         };
-        Some(Estimate {
-            on_bound: free.into_iter().filter(|&at| is_at_an_end(at)).collect(),
+        let on_bound = free.into_iter().filter(|&at| is_at_an_end(at)).collect();
+
+        let mut std_errors: Vec<f64> = covariance.iter().enumerate().map(|(at, row)| row[at].sqrt()).collect();
+        if let Some(dispersion) = best.dispersion().filter(|_| free_dispersion) {
+            values.push(dispersion);
+            std_errors.push(best.error_of_dispersion(problem));
+        }
+        let (all, reach) = (with_dispersion(unknowns, free_dispersion), best.reach(problem));
+        let interval = |at: usize| Interval::from_curvature(&all[at], values[at], reach * std_errors[at]);
+        Estimate {
+            intervals: (0..all.len()).map(interval).collect(),
+            objective: problem.objective(&best.at.modelled, best.loss),
+            modelled: best.at.modelled.clone(),
+            converged: best.has_converged,
+            posterior: None,
             values,
-            objective: Likelihood(problem, &best.modelled).objective(loss),
-            modelled: best.modelled,
+            std_errors,
             covariance,
-            dispersion,
+            on_bound,
             inseparable,
-            converged,
-        })
+        }
     }
 
     pub fn is_at_bound(&self, at: usize) -> bool {
@@ -140,8 +113,13 @@ impl Estimate {
     }
 
     pub fn std_error(&self, at: usize) -> f64 {
-        self.covariance.get(at).map_or(f64::NAN, |row| row[at].sqrt())
+        self.std_errors.get(at).copied().unwrap_or(f64::NAN)
     }
+}
+
+/// All that has a value in an estimate.
+pub fn with_dispersion(unknowns: &[Unknown], is_free: bool) -> Vec<Unknown> {
+    unknowns.iter().cloned().chain(is_free.then(Unknown::dispersion)).collect()
 }
 
 /// The inverse of the curvature among the free parameters, and those that take part in a flat direction.

@@ -37,9 +37,9 @@ pub struct AtStart;
 
 impl Estimator for AtStart {
     fn estimate(&self, _: &mut Problem, unknowns: &[Unknown], settings: Settings) -> Option<Arc<Estimate>> {
-        let values = unknowns.iter().map(|unknown| unknown.start).collect();
-        let dispersion = settings.free_dispersion.then_some(1.0);
-        Some(Arc::new(Estimate { values, dispersion, objective: 1.0, converged: true, ..Estimate::default() }))
+        let values =
+            unknowns.iter().map(|unknown| unknown.start).chain(settings.free_dispersion.then_some(1.0)).collect();
+        Some(Arc::new(Estimate { values, objective: 1.0, converged: true, ..Estimate::default() }))
     }
 
     fn predict(&self, problem: &mut Problem) -> Vec<f64> {

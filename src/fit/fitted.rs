@@ -15,6 +15,7 @@ use crate::spec::language::World;
 pub struct Spread {
     pub unknowns: Vec<Unknown>,
     pub estimate: Arc<Estimate>,
+    pub has_posterior: bool,
 }
 
 /// A run's world and bindings with the estimates in place, and the record of how they were found.

@@ -9,22 +9,41 @@ use crate::data::{Series, slack};
 use crate::expr::Var;
 use crate::format;
 use crate::model::{Built, Indices, Place, Scope};
-use crate::spec::language::StageSpec;
+use crate::spec::language::{MatchSpec, StageSpec};
 use crate::spec::{Expr, Placed};
 
+fn loss_of(node: &MatchSpec, usual: Loss) -> Built<Loss> {
+    let own = node.loss.map_or(usual, |name| Loss::named(Some(name)));
+    let is_usual = std::mem::discriminant(&own) == std::mem::discriminant(&usual);
+    if !is_usual && (!usual.is_likelihood() || !own.is_likelihood() || matches!(own, Loss::NegativeBinomial(_))) {
+        let help = "give the stage a likelihood, and the match normal, lognormal or poisson";
+        return Err(node.error("this match's loss cannot be added to the stage's").help(help).into());
+    }
+    match (&node.sd, own.has_sd()) {
+        (None, true) => Err(node.missing("sd").help("give a number, or a parameter to estimate").into()),
+        (Some(sd), false) => Err(sd.key().error("`sd` belongs to another loss").help("add `loss: normal`").into()),
+        _ => Ok(own),
+    }
+}
+
 /// The problem from the scope's earliest time to `to`, and how many rows were skipped for lack of a value.
+/// Without a `loss` it only predicts.
 pub fn problem(
     scope: &mut Scope,
     stage: &StageSpec,
-    loss: Loss,
+    loss: Option<Loss>,
     unknowns: Vec<Var>,
     to: f64,
 ) -> Built<(Problem, usize)> {
     let (mut targets, mut observations, mut gaps) = (Vec::new(), Vec::new(), 0);
     for (written, node) in stage.r#match.iter().enumerate() {
+        let loss = loss.map(|usual| loss_of(node, usual)).transpose()?;
+        let sd = node.sd.as_ref().filter(|_| loss.is_some());
         for indices in scope.free_indices(&[&node.model, &node.data])? {
             let rows = DataRows::read(scope, &node.data, &indices, to)?;
-            if let Some(&(t, value)) = rows.values.iter().find(|&&(_, value)| !loss.accepts(value)) {
+            if let Some(&(t, value)) =
+                rows.values.iter().find(|&&(_, value)| !loss.unwrap_or(Loss::Squares).accepts(value))
+            {
                 let problem = node.data.error(format!(
                     "this is {} at {}",
                     format::number(value),
@@ -44,6 +63,8 @@ pub fn problem(
                 name: scope.in_stratum(node.name.as_ref().map_or(node.model.text(), |name| name.text()), &indices),
                 weight: scope.non_negative_or(node.weight.as_ref(), &indices, 1.0)?,
                 model: scope.indexed(&node.model, &indices)?,
+                sd: sd.map(|sd| scope.within(Place::DataRow, |scope| scope.indexed(sd, &indices))).transpose()?,
+                loss: loss.filter(|own| node.loss.is_some() && !matches!(own, Loss::NegativeBinomial(_))),
                 is_rate: !rows.periods.is_empty(),
                 is_cumulative: rows.is_cumulative,
                 written,

@@ -18,9 +18,12 @@ fn pair(parameter: usize, precision: Precision) -> [usize; 2] {
 }
 
 impl Objective<'_> {
-    /// The best valley that the starts lead to. `None` if every start fails.
-    pub fn explore(&mut self, starts: Matrix) -> Option<Quadratic> {
-        Some(descend(&mut |points, precision| self.around(points, precision), starts, Precision::Rough)?.0)
+    /// The valleys that the starts lead to, the best first.
+    pub fn explore(&mut self, starts: Matrix) -> Vec<Quadratic> {
+        descend(&mut |points, precision| self.around(points, precision), starts, Precision::Rough)
+            .into_iter()
+            .map(|own| own.0)
+            .collect()
     }
 
     /// The bottom of a valley, and whether the descent had ended.
@@ -28,14 +31,14 @@ impl Objective<'_> {
         let start = vec![rough.point.clone()];
         // The second side of a difference may lie where the model fails.
         descend(&mut |points, precision| self.around(points, precision), start, Precision::Full)
+            .pop()
             .unwrap_or((rough, true))
     }
 
     /// The `count` points with the least misfit.
     pub fn best_of(&mut self, points: Matrix, count: usize) -> Matrix {
         let predictions = self.problem.predict(&points.iter().map(|point| self.values(point)).collect::<Matrix>());
-        let cost =
-            |modelled: &Vec<f64>| self.problem.misfit(modelled, |model, data| self.loss.misfit(model, data).cost);
+        let cost = |modelled: &Vec<f64>| self.problem.cost(modelled, self.loss);
         let mut ranked: Vec<(f64, Vec<f64>)> =
             predictions.iter().map(cost).zip(points).filter(|own| own.0.is_finite()).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -85,23 +88,28 @@ impl Objective<'_> {
         let scales: Vec<f64> = (0..size).map(scale).collect();
 
         let (mut cost, mut gradient, mut curvature) = (0.0, vec![0.0; size], vec![vec![0.0; size]; size]);
-        let mut slopes = vec![0.0; size];
-        for (index, observation) in self.problem.observations.iter().enumerate() {
-            let misfit = self.loss.misfit(predictions[0][index], observation.value);
-            let weight = self.problem.targets[observation.target].weight;
-            for (at, slope) in slopes.iter_mut().enumerate() {
-                let [from, to] = pair(at, precision);
-                *slope = (predictions[to][index] - predictions[from][index]) * scales[at];
-            }
+        let (mut slopes, mut magnitude, count) = (vec![0.0; size], 0.0, self.problem.observations.len());
+        for (index, (weight, misfit)) in self.problem.misfits(&predictions[0], self.loss).enumerate() {
+            let has_sd = misfit.of_sd[1] > 0.0;
             cost += weight * misfit.cost;
-            add_scaled(&mut gradient, weight * misfit.slope, &slopes);
-            for (row, slope) in curvature.iter_mut().zip(&slopes) {
-                add_scaled(row, weight * misfit.curvature * slope, &slopes);
+            magnitude += weight * if has_sd { 1.0 + misfit.cost.abs() } else { misfit.cost };
+            for (index, [first, second]) in [(index, [misfit.slope, misfit.curvature])]
+                .into_iter()
+                .chain(has_sd.then_some((count + index, misfit.of_sd)))
+            {
+                for (at, slope) in slopes.iter_mut().enumerate() {
+                    let [from, to] = pair(at, precision);
+                    *slope = (predictions[to][index] - predictions[from][index]) * scales[at];
+                }
+                add_scaled(&mut gradient, weight * first, &slopes);
+                for (row, slope) in curvature.iter_mut().zip(&slopes).filter(|own| *own.1 != 0.0) {
+                    add_scaled(row, weight * second * slope, &slopes);
+                }
             }
         }
 
         let usable = curvature.iter().flatten().chain(&gradient).chain([&cost]).all(|value| value.is_finite());
         let cost = if usable { cost } else { f64::INFINITY };
-        Quadratic { point: point.to_vec(), cost, gradient, curvature, modelled: predictions[0].clone() }
+        Quadratic { point: point.to_vec(), cost, magnitude, gradient, curvature, modelled: predictions[0].clone() }
     }
 }

@@ -2,6 +2,7 @@
 
 use sha2::{Digest, Sha256};
 
+use super::loss::{Loss, Misfit};
 use crate::data::slack;
 use crate::expr::{Assignments, Id, LANES, Routine, Var};
 use crate::integrate::{Integrator, March, Method};
@@ -13,6 +14,9 @@ pub struct Target {
     pub name: String,
     pub model: Id,
     pub weight: f64,
+    pub sd: Option<Id>,
+    /// If it is not the problem's.
+    pub loss: Option<Loss>,
     /// `model` is a rate, and each observation is its integral over a period.
     pub is_rate: bool,
     /// Which of a stage's matches this is, or is a stratum of.
@@ -38,6 +42,7 @@ pub struct Problem {
     march: March,
     unknowns: Vec<Var>,
     read: Routine,
+    /// For each target, and then for each target's sd if any has one.
     outputs: Vec<Var>,
     from: f64,
     /// What decides the predictions, apart from the tapes.
@@ -56,7 +61,15 @@ impl Problem {
             let total = target.is_rate.then(|| system.accumulate(graph, &target.name, target.model));
             reads.push((graph.variable(), total.map_or(target.model, |total| graph.read(total))));
         }
-        scope.refuse_pasts(&targets.iter().map(|target| target.model).collect::<Vec<_>>(), "a fit")?;
+        if targets.iter().any(|target| target.sd.is_some()) {
+            reads.extend(
+                targets.iter().map(|target| (graph.variable(), target.sd.unwrap_or_else(|| graph.constant(1.0)))),
+            );
+        }
+        scope.refuse_pasts(
+            &targets.iter().flat_map(|target| [Some(target.model), target.sd]).flatten().collect::<Vec<_>>(),
+            "a fit",
+        )?;
         let graph = &mut scope.graph;
         system.skip_empty_states(graph, reads.iter_mut().map(|read| &mut read.1));
         system.keep_what_affects(graph, &reads.iter().map(|&(_, id)| id).collect::<Vec<_>>());
@@ -67,7 +80,8 @@ impl Problem {
         let signals: Vec<_> =
             scope.signals.values().filter(|signal| march.machine.program().reads(signal.var)).collect();
         let events: Vec<_> = system.events.iter().map(|event| (event.at, event.repeat)).collect();
-        let description = format!("{method:?} {} {events:?} {signals:?} {unknowns:?}", scope.earliest);
+        let losses: Vec<_> = targets.iter().map(|target| target.loss).collect();
+        let description = format!("{losses:?} {method:?} {} {events:?} {signals:?} {unknowns:?}", scope.earliest);
         let (observations, applied) = Default::default();
         Ok(Problem {
             targets,
@@ -86,13 +100,35 @@ impl Problem {
         self.march.machine.program().reads(var)
     }
 
-    /// The weighted sum of a function of each modelled and observed value.
-    pub fn misfit(&self, modelled: &[f64], of: impl Fn(f64, f64) -> f64) -> f64 {
-        self.observations
-            .iter()
-            .zip(modelled)
-            .map(|(own, &model)| self.targets[own.target].weight * of(model, own.value))
-            .sum()
+    /// An observation's weight and loss, where `loss` is the usual one.
+    pub fn weighing(&self, observation: &Observation, loss: Loss) -> (f64, Loss) {
+        let target = &self.targets[observation.target];
+        (target.weight, target.loss.unwrap_or(loss))
+    }
+
+    /// Each observation's weight and misfit.
+    pub fn misfits(&self, predicted: &[f64], loss: Loss) -> impl Iterator<Item = (f64, Misfit)> {
+        self.observations.iter().enumerate().map(move |(at, own)| {
+            let ((weight, loss), sd) = (self.weighing(own, loss), predicted.get(self.observations.len() + at));
+            (weight, loss.misfit(predicted[at], sd.copied().unwrap_or(1.0), own.value))
+        })
+    }
+
+    pub fn cost(&self, predicted: &[f64], loss: Loss) -> f64 {
+        self.misfits(predicted, loss).map(|(weight, misfit)| weight * misfit.cost).sum()
+    }
+
+    /// The cost with its constants.
+    pub fn objective(&self, predicted: &[f64], loss: Loss) -> f64 {
+        let whole = |(own, (weight, misfit)): (&Observation, (f64, Misfit))| {
+            weight * (misfit.cost + self.weighing(own, loss).1.offset(own.value))
+        };
+        self.observations.iter().zip(self.misfits(predicted, loss)).map(whole).sum()
+    }
+
+    /// Of the observations that have a weight.
+    pub fn count(&self) -> usize {
+        self.observations.iter().filter(|observation| self.targets[observation.target].weight > 0.0).count()
     }
 
     pub fn has_states(&self) -> bool {
@@ -112,7 +148,8 @@ impl Problem {
         hash
     }
 
-    /// For each point, the modelled value of each observation. A simulation that fails gives NaN.
+    /// For each point, the modelled value of each observation, and then the sd of each if any has one. A simulation that
+    /// fails gives NaN.
     pub fn predict(&mut self, points: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let mut readings: Vec<(f64, usize, f64)> = Vec::new();
         for (index, observation) in self.observations.iter().enumerate() {
@@ -120,7 +157,8 @@ impl Problem {
             readings.extend(observation.period.map(|period| (observation.t - period, index, -1.0)));
         }
         readings.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let mut predictions = vec![vec![0.0; self.observations.len()]; points.len()];
+        let mut predictions =
+            vec![vec![0.0; self.observations.len() * self.outputs.len() / self.targets.len()]; points.len()];
         for (points, predictions) in points.chunks(LANES).zip(predictions.chunks_mut(LANES)) {
             self.simulate(points, &readings, predictions);
         }
@@ -149,6 +187,12 @@ impl Problem {
             for &(_, index, sign) in together {
                 let values = march.machine.lanes(self.outputs[self.observations[index].target]);
                 predictions.iter_mut().zip(values).for_each(|(prediction, value)| prediction[index] += sign * value);
+                let sd = self.outputs.get(self.targets.len() + self.observations[index].target).filter(|_| sign > 0.0);
+                let sds = sd.map_or(&[][..], |&var| march.machine.lanes(var));
+                predictions
+                    .iter_mut()
+                    .zip(sds)
+                    .for_each(|(prediction, &sd)| prediction[self.observations.len() + index] = sd);
             }
         }
         predictions

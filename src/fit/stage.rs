@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::doubts::{Finding, initial_state};
-use super::estimate::{ESTIMATE, Settings};
+use super::estimate::{ESTIMATE, Settings, with_dispersion};
 use super::estimator::Estimator;
 use super::fitted::{Fitted, Spread};
 use super::forecast::{self, Course, Windows};
@@ -17,7 +17,7 @@ use crate::error::Origin;
 use crate::expr::Interval;
 use crate::model::{Binding, Bindings, Built, Halt, Kind, Place, Scope, Setting};
 use crate::spec::Placed;
-use crate::spec::language::{SpanSpec, StageSpec, World};
+use crate::spec::language::{IntervalMethod, SpanSpec, StageSpec, World};
 use crate::warning::Code;
 use crate::{format, limits};
 
@@ -57,7 +57,25 @@ fn settings(scope: &mut Scope, node: &StageSpec) -> Built<Settings> {
         _ => {}
     }
     let starts = scope.whole_or(node.starts.as_ref(), 1..=10_000, 8)?;
-    Ok(Settings { loss, free_dispersion, starts, seed: scope.whole_or(node.seed.as_ref(), 0..=1 << 32, 0)? })
+    let seed = scope.whole_or(node.seed.as_ref(), 0..=1 << 32, 0)?;
+    let has_profiles = node.intervals == Some(IntervalMethod::Profile);
+    Ok(Settings { loss, free_dispersion, starts, seed, has_profiles, posterior: posterior(scope, node)? })
+}
+
+fn posterior(scope: &mut Scope, node: &StageSpec) -> Built<Option<[usize; 2]>> {
+    let Some(written) = &node.posterior else {
+        for prior in node.estimate.values().filter_map(|own| own.prior.as_ref()).take(1) {
+            let problem = prior.key().error("a prior acts on the posterior only, and this stage draws none");
+            scope.setting.warn(Code::PriorUnused, problem.help("add `posterior: {}`, or remove the prior"));
+        }
+        return Ok(None);
+    };
+    if node.every.is_some() {
+        return Err(written.key().error("a fit in windows has no posterior").help("use `intervals: profile`").into());
+    }
+    let chains = scope.whole_or(written.chains.as_ref(), 1..=1024, 4)?;
+    let draws = scope.whole_or(written.draws.as_ref(), 4..=limits::POSTERIOR_DRAWS / chains, 1000)?;
+    Ok(Some([chains as usize, draws as usize]))
 }
 
 fn windows(scope: &mut Scope, node: &StageSpec) -> Built<Windows> {
@@ -161,7 +179,7 @@ impl Stage<'_> {
         let mut scope = Scope::new(setting, &world, &bindings)?;
         scope.earliest = from;
         let vars = unknowns.iter().map(|unknown| scope.unknown(&format!("{ESTIMATE}:{}", unknown.name))).collect();
-        let (mut problem, gaps) = matching::problem(&mut scope, self.node, self.settings.loss, vars, to)?;
+        let (mut problem, gaps) = matching::problem(&mut scope, self.node, Some(self.settings.loss), vars, to)?;
         let label = match self.windows.every {
             Some(_) => format!("fit `{}`, window from {}", self.name, format::time(from, setting.horizon.day_zero)),
             None => format!("fit `{}`", self.name),
@@ -169,23 +187,17 @@ impl Stage<'_> {
         let failed =
             || Halt::Failed(format!("{label}: the model cannot be simulated from any start; narrow the bounds"));
         let estimate = self.estimator.estimate(&mut problem, &unknowns, self.settings).ok_or_else(failed)?;
-        Finding {
-            setting,
-            stage: self.node,
-            label: &label,
-            problem: &problem,
-            unknowns: &unknowns,
-            estimate: &estimate,
-        }
-        .voice_doubts(gaps);
-        self.trace(&problem, &estimate.modelled, None, fitted);
+        let all = with_dispersion(&unknowns, self.settings.free_dispersion);
+        Finding { setting, stage: self.node, label: &label, problem: &problem, unknowns: &all, estimate: &estimate }
+            .voice_doubts(gaps);
+        let bands = estimate.posterior.as_ref().map_or(&[][..], |posterior| &posterior.bands);
+        self.trace(&problem, (&estimate.modelled, bands), None, fitted);
 
         let row = |name: &str, value: f64| FitRow {
             objective: estimate.objective,
             ..FitRow::new(self.name, window, from, name, value)
         };
-        let mut rows = FitRow::of_estimate(&row("", 0.0), &unknowns, &estimate);
-        rows.extend(estimate.dispersion.map(|dispersion| row("dispersion", dispersion)));
+        let mut rows = FitRow::of_estimate(&row("", 0.0), &all, &estimate);
         let estimated =
             initial_state(&mut scope, from).into_iter().filter(|(_, (_, is))| *is).map(|(name, _)| name).collect();
         let (world, bindings) = self.bind(fitted, &unknowns, |at| Binding::Fixed(estimate.values[at]));
@@ -211,7 +223,10 @@ impl Stage<'_> {
         fitted.rows.extend(rows);
         let objective = estimate.objective;
         if self.windows.every.is_none() {
-            fitted.spreads.insert(self.name.to_owned(), Spread { unknowns, estimate });
+            fitted.spreads.insert(
+                self.name.to_owned(),
+                Spread { unknowns: all, estimate, has_posterior: self.settings.posterior.is_some() },
+            );
         }
         Ok(objective)
     }
@@ -247,15 +262,24 @@ impl Stage<'_> {
         Ok(())
     }
 
-    fn trace(&self, problem: &Problem, modelled: &[f64], span: Option<&str>, fitted: &mut Fitted) {
-        fitted.curves.extend(problem.observations.iter().zip(modelled).map(|(observation, &model)| CurvePoint {
-            stage: self.name.to_owned(),
-            span: span.map(str::to_owned),
-            series: problem.targets[observation.target].name.clone(),
-            t: observation.t,
-            data: observation.value,
-            model,
-        }));
+    fn trace(
+        &self,
+        problem: &Problem,
+        (modelled, bands): (&[f64], &[[f64; 2]]),
+        span: Option<&str>,
+        fitted: &mut Fitted,
+    ) {
+        fitted.curves.extend(problem.observations.iter().zip(modelled).enumerate().map(
+            |(at, (observation, &model))| CurvePoint {
+                band: bands.get(at).copied().unwrap_or([f64::NAN; 2]),
+                stage: self.name.to_owned(),
+                span: span.map(str::to_owned),
+                series: problem.targets[observation.target].name.clone(),
+                t: observation.t,
+                data: observation.value,
+                model,
+            },
+        ));
     }
 
     /// Runs the fitted model from `initial` at the span's start, and scores it on the later rows.
@@ -263,10 +287,10 @@ impl Stage<'_> {
         let mut scope = Scope::new(self.setting, world, &fitted.bindings)?;
         let (from, to) = span(&mut scope, node)?;
         scope.earliest = from;
-        let (mut problem, _) = matching::problem(&mut scope, self.node, Loss::Squares, Vec::new(), to)?;
+        let (mut problem, _) = matching::problem(&mut scope, self.node, None, Vec::new(), to)?;
         problem.observations.retain(|observation| observation.t > from + slack(from));
         let modelled = self.estimator.predict(&mut problem);
-        self.trace(&problem, &modelled, Some(name), fitted);
+        self.trace(&problem, (&modelled, &[]), Some(name), fitted);
         if problem.has_states() {
             self.doubt_start(
                 [(world, from), (world, self.windows.spans[0].0)],

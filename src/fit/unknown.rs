@@ -1,7 +1,8 @@
 //! A parameter that is searched for between two bounds.
 
 use crate::model::{Built, Indices, Kind, Scope};
-use crate::spec::language::{EstimateSpec, IntervalSpec, Scale};
+use crate::random::Distribution;
+use crate::spec::language::{DrawSpec, EstimateSpec, IntervalSpec, Law, Scale};
 use crate::spec::{Named, Placed};
 
 /// The way from a parameter's low bound, at 0, to its high bound, at 1.
@@ -14,7 +15,7 @@ pub struct Axis {
 }
 
 impl Axis {
-    fn linear([low, high]: [f64; 2]) -> Self {
+    pub fn linear([low, high]: [f64; 2]) -> Self {
         Axis { low, high, shift: None }
     }
 
@@ -25,6 +26,11 @@ impl Axis {
             _ => (low > 0.0 && high > 100.0 * low).then_some(0.0),
         };
         Axis { low, high, shift }
+    }
+
+    /// Logarithmic if it can be.
+    pub fn by_ratios([low, high]: [f64; 2]) -> Self {
+        if low > 0.0 && low < high { Axis { low, high, shift: Some(0.0) } } else { Axis::by_decades([low, high]) }
     }
 
     fn logarithm(self, value: f64, shift: f64) -> f64 {
@@ -61,6 +67,7 @@ pub struct Unknown {
     pub start: f64,
     /// `None` unless the user chose one.
     pub scale: Option<Scale>,
+    pub prior: Option<(Distribution, Vec<f64>)>,
 }
 
 impl Unknown {
@@ -69,7 +76,9 @@ impl Unknown {
         let mut unknowns = Vec::new();
         for (key, node) in block.iter() {
             for (_, name, indices) in scope.elements(key, Kind::Parameter, node)? {
-                unknowns.push(Unknown::read(scope, name, &node.interval, &indices)?);
+                let own = Unknown::read(scope, name, &node.interval, &indices)?;
+                let prior = node.prior.as_ref().map(|prior| own.read_prior(scope, prior, &indices)).transpose()?;
+                unknowns.push(Unknown { prior, ..own });
             }
         }
         if unknowns.is_empty() {
@@ -99,7 +108,32 @@ impl Unknown {
             let problem = written.error(format!("`{name}` would start at {start}, between {low} and {high}"));
             return Err(problem.help("bounds must be finite, the lower first, with the start between them").into());
         }
-        Ok(Unknown { name, bounds: [low, high], start, scale: node.scale })
+        Ok(Unknown { name, bounds: [low, high], start, scale: node.scale, prior: None })
+    }
+
+    fn read_prior(&self, scope: &mut Scope, node: &DrawSpec, indices: &Indices) -> Built<(Distribution, Vec<f64>)> {
+        let kinds = "write uniform, normal, lognormal or triangular";
+        let Law::Given(kind, written) = node.law()? else {
+            return Err(node.error("a fit is no prior").help(kinds).into());
+        };
+        let arguments: Vec<f64> = written.iter().map(|own| scope.constant_in(own, indices)).collect::<Built<_>>()?;
+        let help = if kind == Distribution::Choice { kinds } else { kind.usage().1 };
+        let [low, high] = kind
+            .support(&arguments)
+            .ok_or_else(|| written.error("a prior needs a density, and this has none").help(help))?;
+        if self.is_free() && low.max(self.bounds[0]) >= high.min(self.bounds[1]) {
+            return Err(written
+                .error(format!("this prior lies outside the bounds of `{}`", self.name))
+                .help("move one of them")
+                .into());
+        }
+        Ok((kind, arguments))
+    }
+
+    /// The negative binomial's, when that is estimated.
+    pub fn dispersion() -> Self {
+        let bounds = [-7.0, 16.0].map(libm::exp);
+        Unknown { name: "dispersion".to_owned(), bounds, start: 10.0, scale: Some(Scale::Log), prior: None }
     }
 
     pub fn is_free(&self) -> bool {

@@ -1,266 +1,138 @@
-//! The Dormand–Prince 5(4) pair. Each lane has its own clock and step, so no run depends on its neighbours.
+//! Adaptive steps: explicit ones, until a lane proves stiff, and implicit ones from then on.
 
-use super::field::{Field, moved};
-use super::guard::Guard;
-use super::method::Tolerance;
-use super::triggers::Armed;
-use crate::expr::{Assignments, Graph, Id, Machine, Op, ProgramBuilder, Routine, Var};
+use std::sync::{Arc, OnceLock};
 
-/// Each stage's time and weights. The last row is also the fifth-order solution.
-const STAGES: [(f64, &[f64]); 6] = [
-    (1.0 / 5.0, &[1.0 / 5.0]),
-    (3.0 / 10.0, &[3.0 / 40.0, 9.0 / 40.0]),
-    (4.0 / 5.0, &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0]),
-    (8.0 / 9.0, &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0]),
-    (1.0, &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0]),
-    (1.0, &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0]),
-];
-const ERROR: [f64; 7] =
-    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
+use super::steering::Steering;
+use super::{dormand_prince, rosenbrock};
+use crate::expr::{Graph, Machine, Program, ProgramBuilder, Routine, Var};
 
-/// By default a state is followed to its own precision, however small it gets, since an epidemic can return from
-/// anywhere. Only one that is filling from zero has no size to go by, until it has passed the first of these.
-const FILLING_ATOL: f64 = 1e-20;
-const LEAST_ATOL: f64 = 1e-250;
-/// A state that grows to this many times a given `atol`, from below it, is mostly error.
-const REBOUND: f64 = 1e3;
+/// After so many explicit steps, and then after twice as many, a lane tries an implicit one that is much longer.
+const FIRST_TRIAL: f64 = 2048.0;
+const MUCH_LONGER: f64 = 20.0;
+/// With a looser tolerance a change of method shows in the results, and so waits for the steps to run out.
+const LOOSEST_FOR_TRIALS: f64 = 1e-8;
+
+/// The implicit step. Most models never need it, so it is compiled late, and runs on a machine of its own.
+struct Implicit {
+    program: Arc<Program>,
+    attempt: Routine,
+    read: Vec<Var>,
+    written: Vec<Var>,
+}
 
 pub(super) struct Adaptive {
-    /// Tries one step in each lane that has not reached the target, and changes nothing in the others.
-    pub attempt: Routine,
-    pub clock: Var,
-    pub max_steps: f64,
-    target: Var,
-    length: Var,
-    /// Steps that did not end at a target, and so were forced by the model and not by the output rows.
-    steps: Var,
-    busy: Var,
-    /// A time by which a trigger has been seen to fire, or infinity.
-    fired_by: Var,
-    atol: Option<f64>,
-    /// For each state: by default its absolute tolerance, and else whether it has sunk below the given one.
-    depths: Vec<(Var, Var)>,
-    /// The position, from 1, of a state that has come back from below a given `atol`.
-    pub rebounded: Var,
+    pub steering: Steering,
+    explicit: Routine,
+    is_stiff: Var,
+    graph: Graph,
+    /// `None` if the model is too large for it.
+    implicit: OnceLock<Option<Implicit>>,
 }
 
-fn combination(graph: &mut Graph, weights: &[f64], slopes: &[Vec<Id>]) -> Vec<Id> {
-    let combine = |state: usize| {
-        let used = weights.iter().zip(slopes).filter(|(weight, _)| **weight != 0.0);
-        let terms: Vec<Id> = used.map(|(&weight, slope)| graph.with(Op::Mul, slope[state], weight)).collect();
-        graph.sum(&terms)
-    };
-    (0..slopes[0].len()).map(combine).collect()
-}
-
-/// The next state, and the largest error in units of its tolerance.
-fn trial(graph: &mut Graph, field: &Field, t: Id, h: Id, rtol: f64, atols: &[Id]) -> (Vec<Id>, Id) {
-    let state = field.state(graph);
-    let (mut slopes, mut next) = (vec![field.slope(graph, &state, t)], Vec::new());
-    for (share, weights) in STAGES {
-        let (direction, reach) = (combination(graph, weights, &slopes), graph.with(Op::Mul, h, share));
-        next = moved(graph, &state, h, &direction);
-        let time = graph.add(t, reach);
-        slopes.push(field.slope(graph, &next, time));
-    }
-    let mut errors = combination(graph, &ERROR, &slopes);
-    for (((error, &before), &after), &atol) in errors.iter_mut().zip(&state).zip(&next).zip(atols) {
-        let [size, before, after] = [*error, before, after].map(|value| graph.unary(Op::Abs, value));
-        let larger = graph.binary(Op::Max, before, after);
-        let relative = graph.with(Op::Mul, larger, rtol);
-        let allowed = graph.add(relative, atol);
-        *error = graph.div(size, allowed);
-    }
-    let worst = graph.fold(Op::Max, &errors, 0.0);
-    (next, graph.mul(worst, h))
-}
-
-/// 0.9 / error^(3/16), between 0.2 and 5. Square roots are exact and vectorise, which a fifth root would not.
-fn growth(graph: &mut Graph, error: Id) -> Id {
-    let eighth = (0..3).fold(error, |root, _| graph.unary(Op::Sqrt, root));
-    let sixteenth = graph.unary(Op::Sqrt, eighth);
-    let (power, safety, least) = (graph.mul(eighth, sixteenth), graph.constant(0.9), graph.constant(0.2));
-    let wanted = graph.div(safety, power);
-    let (capped, usable) = (graph.with(Op::Min, wanted, 5.0), graph.binary(Op::Less, least, wanted));
-    graph.select(usable, capped, least)
-}
-
-/// Each state's for this step, and what keeps them up to date.
-fn absolute_tolerances(graph: &mut Graph, depths: &[(Var, Var)], given: Option<f64>) -> (Vec<Id>, Assignments) {
-    if let Some(atol) = given {
-        return (vec![graph.constant(atol); depths.len()], Assignments::new());
-    }
-    let [filling, least] = [FILLING_ATOL, LEAST_ATOL].map(|atol| graph.constant(atol));
-    let of_state = |&(state, atol): &(Var, Var)| {
-        let (value, before) = (graph.read(state), graph.read(atol));
-        let (size, so_far) = (graph.unary(Op::Abs, value), graph.select(value, before, filling));
-        let has_filled = graph.binary(Op::Less, filling, size);
-        let now = graph.select(has_filled, least, so_far);
-        (now, (atol, now))
-    };
-    depths.iter().map(of_state).unzip()
-}
-
-/// Notes the states that start or fall below `atol`, and one that then grows far past it. A depth is -1 at first.
-fn watch_depths(graph: &mut Graph, depths: &[(Var, Var)], next: &[Id], atol: f64, rebounded: Var) -> Assignments {
-    let (mut assignments, mut worst) = (Assignments::new(), graph.read(rebounded));
-    for (at, (&(state, depth), &after)) in depths.iter().zip(next).enumerate() {
-        let (before, so_far) = (graph.read(state), graph.read(depth));
-        let [before, after] = [before, after].map(|value| graph.unary(Op::Abs, value));
-        let (falls, is_first) = (graph.binary(Op::Less, after, before), graph.with(Op::Less, so_far, 0.0));
-        let (is_empty, is_low) = (graph.not(before), graph.with(Op::Less, before, atol));
-        let (is_new, is_there) = (graph.binary(Op::Max, falls, is_first), graph.not(is_empty));
-        let sinks = graph.fold(Op::Mul, &[is_new, is_there, is_low], 1.0);
-        let has_sunk = graph.binary(Op::Max, so_far, sinks);
-        assignments.push((depth, has_sunk));
-
-        let (high, position) = (graph.constant(REBOUND * atol), graph.constant(at as f64 + 1.0));
-        let is_high = graph.binary(Op::Less, high, after);
-        let found = graph.fold(Op::Mul, &[has_sunk, is_high, position], 1.0);
-        worst = graph.binary(Op::Max, worst, found);
-    }
-    assignments.push((rebounded, worst));
-    assignments
-}
-
-/// Halves the steps toward a time by which a trigger fires, so that one ends just past the root.
-struct Bisection {
-    t: Id,
-    fired_by: Id,
-    finest: Id,
-    longest: Id,
-}
-
-impl Bisection {
-    /// The share of the time to which a root is found.
-    const PRECISION: f64 = 1e-11;
-
-    fn new(graph: &mut Graph, fired_by: Var, t: Id, scale: Id) -> Self {
-        let (fired_by, finest) = (graph.read(fired_by), graph.with(Op::Mul, scale, Self::PRECISION));
-        let distance = graph.sub(fired_by, t);
-        let (half, least) = (graph.with(Op::Mul, distance, 0.5), graph.with(Op::Mul, finest, 0.5));
-        Bisection { t, fired_by, finest, longest: graph.binary(Op::Max, half, least) }
-    }
-
-    /// Rejects a long step in which a trigger fires. Returns the next `fired_by`.
-    fn judge(&self, graph: &mut Graph, fires: Id, later: Id, accepted: &mut Id) -> Id {
-        let length = graph.sub(later, self.t);
-        let is_long = graph.binary(Op::Less, self.finest, length);
-        let overshoots = graph.fold(Op::Mul, &[*accepted, fires, is_long], 1.0);
-        *accepted = graph.sub(*accepted, overshoots);
-        let is_past = graph.binary(Op::AtMost, self.fired_by, later);
-        let is_over = graph.binary(Op::Max, is_past, fires);
-        let (has_ended, never) = (graph.mul(*accepted, is_over), graph.constant(f64::INFINITY));
-        let otherwise = graph.select(has_ended, never, self.fired_by);
-        graph.select(overshoots, later, otherwise)
-    }
+fn copy(vars: &[Var], from: &Machine, to: &mut Machine) {
+    vars.iter().for_each(|&var| to.update(var, from.lanes(var)));
 }
 
 impl Adaptive {
-    pub fn new(
-        graph: &mut Graph,
-        builder: &mut ProgramBuilder,
-        field: &Field,
-        guard: Option<&Guard>,
-        tolerance: Tolerance,
-        armed: &Armed,
-    ) -> Self {
-        let vars = [(); 5].map(|()| graph.variable());
-        let [t, goal, wished, taken, active] = vars.map(|var| graph.read(var));
-        let [clock, target, length, steps, busy] = vars;
-        // A jump in a derivative cannot be resolved; a step near the clock's precision passes over it.
-        let size = graph.unary(Op::Abs, t);
-        let scale = graph.with(Op::Max, size, 1.0);
-        let shortest = graph.with(Op::Mul, scale, 1e-14);
-        let (remaining, wished) = (graph.sub(goal, t), graph.binary(Op::Max, wished, shortest));
-        let (fired_by, has_triggers) = (graph.variable(), armed.vars().next().is_some());
-        let bisection = has_triggers.then(|| Bisection::new(graph, fired_by, t, scale));
-        let allowed = bisection.as_ref().map_or(wished, |own| graph.binary(Op::Min, wished, own.longest));
-        let (h, arrives) = (graph.binary(Op::Min, allowed, remaining), graph.binary(Op::AtMost, remaining, allowed));
-        let depths: Vec<(Var, Var)> = field.states.iter().map(|&state| (state, graph.variable())).collect();
-        let (atols, mut assignments) = absolute_tolerances(graph, &depths, tolerance.atol);
-        let (next, error) = trial(graph, field, t, h, tolerance.rtol, &atols);
+    /// `None` if it is to start with implicit steps, and is too large for them.
+    pub fn new(graph: &mut Graph, builder: &mut ProgramBuilder, steering: Steering) -> Option<Self> {
+        let (is_stiff, bare) = (graph.variable(), graph.clone());
+        let explicit = builder.routine(steering.attempt(graph, dormand_prince::step)?);
+        let own = Adaptive { steering, explicit, is_stiff, graph: bare, implicit: OnceLock::new() };
+        (!own.steering.tolerance.is_stiff || own.implicit().is_some()).then_some(own)
+    }
 
-        let (accurate, forced) = (graph.with(Op::AtMost, error, 1.0), graph.binary(Op::AtMost, h, shortest));
-        let passes = graph.binary(Op::Max, accurate, forced);
-        let mut accepted = graph.mul(passes, active);
-        if let Some(bisection) = &bisection {
-            let later = graph.add(t, h);
-            let later = graph.select(arrives, goal, later);
-            let values = field.states.iter().copied().zip(next.iter().copied()).chain([(field.time, later)]).collect();
-            let fires = armed.any_fires(graph, &values).unwrap_or(accepted);
-            assignments.push((fired_by, bisection.judge(graph, fires, later, &mut accepted)));
-        }
-        let state = field.state(graph);
-        let next: Vec<Id> = next.iter().zip(&state).map(|(&next, &now)| graph.select(accepted, next, now)).collect();
-        let (later, factor, landed) = (graph.add(t, h), growth(graph, error), graph.mul(accepted, arrives));
-        let (later, proposed) = (graph.select(arrives, goal, later), graph.mul(h, factor));
-        // A step cut short by the target says little about how long the next may be.
-        let undiminished = graph.binary(Op::Max, proposed, wished);
-        let is_cut_short = bisection.map_or(landed, |_| {
-            let is_limited = graph.binary(Op::Less, h, wished);
-            graph.mul(is_limited, passes)
-        });
-        let proposed = graph.select(is_cut_short, undiminished, proposed);
-        let unfinished = graph.sub(active, landed);
-        let taken = graph.add(taken, unfinished);
-        let total = graph.sum(&next);
-        let magnitude = graph.unary(Op::Abs, total);
-        let conditions = [
-            unfinished,
-            graph.with(Op::Less, taken, tolerance.max_steps),
-            graph.with(Op::Less, magnitude, f64::INFINITY),
-        ];
-
-        let rebounded = graph.variable();
-        assignments.extend(field.states.iter().copied().zip(next.iter().copied()));
-        assignments.extend(field.watch(graph, t));
-        if let Some(atol) = tolerance.atol.filter(|_| guard.is_some()) {
-            assignments.extend(watch_depths(graph, &depths, &next, atol, rebounded));
-        }
-        assignments.extend(guard.map(|guard| guard.watch(graph, &next)));
-        let unchanged = graph.read(length);
-        assignments.extend([
-            (clock, graph.select(accepted, later, t)),
-            (length, graph.select(active, proposed, unchanged)),
-            (steps, taken),
-            (busy, graph.fold(Op::Mul, &conditions, 1.0)),
-        ]);
-        Adaptive {
-            attempt: builder.routine(assignments),
-            clock,
-            max_steps: tolerance.max_steps,
-            target,
-            length,
-            steps,
-            busy,
-            fired_by,
-            atol: tolerance.atol,
-            depths,
-            rebounded,
-        }
+    fn implicit(&self) -> Option<&Implicit> {
+        let compile = || {
+            let (mut graph, mut builder) = (self.graph.clone(), ProgramBuilder::default());
+            let assignments = self.steering.attempt(&mut graph, rosenbrock::step)?;
+            let (written, terms): (Vec<Var>, Vec<_>) = assignments.iter().copied().unzip();
+            let (read, attempt) = (graph.variables(&terms), builder.routine(assignments));
+            Some(Implicit { program: Arc::new(builder.compile(&graph)), attempt, read, written })
+        };
+        self.implicit.get_or_init(compile).as_ref()
     }
 
     pub fn reset(&self, machine: &mut Machine, t: f64) {
-        machine.fill(self.clock, t);
-        machine.fill(self.length, 0.01);
-        machine.fill(self.steps, 0.0);
-        machine.fill(self.fired_by, f64::INFINITY);
-        machine.fill(self.rebounded, 0.0);
-        self.depths
-            .iter()
-            .for_each(|&(_, depth)| machine.fill(depth, if self.atol.is_some() { -1.0 } else { LEAST_ATOL }));
+        let tolerance = self.steering.tolerance;
+        let has_trials = !tolerance.is_stiff && tolerance.rtol <= LOOSEST_FOR_TRIALS;
+        self.steering.reset(machine, t);
+        machine.fill(self.is_stiff, tolerance.is_stiff.into());
+        machine.fill(
+            self.steering.pause,
+            if has_trials { tolerance.max_steps.min(FIRST_TRIAL) } else { tolerance.max_steps },
+        );
     }
 
-    /// Sets every lane going, except those that have already fallen behind.
-    pub fn aim(&self, machine: &mut Machine, now: f64, target: f64) {
-        machine.fill(self.target, target);
-        for lane in 0..machine.lanes(self.clock).len() {
-            machine.lanes_mut(self.busy)[lane] = f64::from(machine.lanes(self.clock)[lane] >= now);
+    /// Sets the lanes of one kind going, except those that have arrived or have fallen behind.
+    pub fn aim(&self, machine: &mut Machine, [now, target]: [f64; 2], is_stiff: bool) {
+        let Steering { clock, steps, pause, busy, .. } = self.steering;
+        let mut flags = [0.0; crate::expr::LANES];
+        let lanes = machine
+            .lanes(clock)
+            .iter()
+            .zip(machine.lanes(self.is_stiff))
+            .zip(machine.lanes(steps).iter().zip(machine.lanes(pause)));
+        for (flag, ((&clock, &kind), (steps, pause))) in flags.iter_mut().zip(lanes) {
+            *flag = f64::from((now <= clock) & (clock < target) & (kind == f64::from(is_stiff)) & (steps < pause));
         }
+        machine.lanes_mut(busy).iter_mut().zip(flags).for_each(|(busy, flag)| *busy = flag);
+        machine.fill(self.steering.target, target);
     }
 
     pub fn is_busy(&self, machine: &Machine, lanes: usize) -> bool {
-        machine.lanes(self.busy)[..lanes].iter().any(|&busy| busy != 0.0)
+        machine.lanes(self.steering.busy)[..lanes].iter().fold(false, |any, &busy| any | (busy != 0.0))
+    }
+
+    pub fn has_arrived(&self, machine: &Machine, lanes: usize, target: f64) -> bool {
+        machine.lanes(self.steering.clock)[..lanes].iter().fold(true, |all, &clock| all & (clock >= target))
+    }
+
+    /// The implicit step's machine, with all that it reads.
+    fn loaded<'a>(&self, machine: &Machine, second: &'a mut Option<Machine>) -> Option<(&Implicit, &'a mut Machine)> {
+        let implicit = self.implicit()?;
+        let second =
+            second.get_or_insert_with(|| Machine::new(implicit.program.clone(), machine.lanes(self.is_stiff).len()));
+        copy(&implicit.read, machine, second);
+        Some((implicit, second))
+    }
+
+    pub fn attempt(&self, machine: &mut Machine, second: &mut Option<Machine>, lanes: usize, is_stiff: bool) {
+        match is_stiff.then(|| self.loaded(machine, second)).flatten() {
+            Some((implicit, second)) => {
+                second.repeat(implicit.attempt, 1, lanes);
+                copy(&implicit.written, second, machine);
+            }
+            None => machine.repeat(self.explicit, 1, lanes),
+        }
+    }
+
+    /// Chooses a method for each explicit lane that has paused. Returns whether any goes on.
+    pub fn review(&self, machine: &mut Machine, second: &mut Option<Machine>, lanes: usize) -> bool {
+        let Steering { clock, target, length, steps, pause, busy, tolerance, .. } = self.steering;
+        let has_paused = |&lane: &usize| {
+            let [kind, steps, pause] = [self.is_stiff, steps, pause].map(|var| machine.lanes(var)[lane]);
+            kind == 0.0 && steps >= pause
+        };
+        let paused: Vec<usize> = (0..lanes).filter(has_paused).collect();
+        let mut tried = if paused.is_empty() { return false } else { self.loaded(machine, second) };
+        if let Some((implicit, second)) = &mut tried {
+            second.lanes_mut(length).iter_mut().for_each(|length| *length *= MUCH_LONGER);
+            second.fill(target, f64::INFINITY);
+            second.fill(busy, 1.0);
+            second.repeat(implicit.attempt, 1, lanes);
+        }
+
+        let mut goes_on = false;
+        for lane in paused {
+            let taken = machine.lanes(steps)[lane];
+            let is_better = |(_, second): &(_, &mut Machine)| second.lanes(clock)[lane] > machine.lanes(clock)[lane];
+            let changes = tried.as_ref().is_some_and(|tried| is_better(tried) || taken >= tolerance.max_steps);
+            machine.lanes_mut(self.is_stiff)[lane] = changes.into();
+            machine.lanes_mut(pause)[lane] =
+                if changes { taken + tolerance.max_steps } else { tolerance.max_steps.min(2.0 * taken) };
+            goes_on |= machine.lanes(pause)[lane] > taken;
+        }
+        goes_on
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::expr::{Assignments, Graph, Id, Op, Var};
 
+#[derive(Clone)]
 pub struct Field {
     pub states: Vec<Var>,
     pub time: Var,
@@ -40,3 +41,24 @@ pub fn moved(graph: &mut Graph, state: &[Id], factor: Id, slope: &[Id]) -> Vec<I
     };
     state.iter().zip(slope).map(moved).collect()
 }
+
+/// The sum of some vectors times their weights.
+pub fn combination(graph: &mut Graph, weights: &[f64], slopes: &[Vec<Id>]) -> Vec<Id> {
+    let combine = |state: usize| {
+        let used = weights.iter().zip(slopes).filter(|(weight, _)| **weight != 0.0);
+        let terms: Vec<Id> = used.map(|(&weight, slope)| graph.with(Op::Mul, slope[state], weight)).collect();
+        graph.sum(&terms)
+    };
+    (0..slopes[0].len()).map(combine).collect()
+}
+
+/// An embedded pair's step.
+pub struct Trial {
+    pub next: Vec<Id>,
+    /// Each state's error is this times the `factor`.
+    pub errors: Vec<Id>,
+    pub factor: Id,
+}
+
+/// Takes a step of length `h` from time `t`, unless that needs too many terms.
+pub type Pair = fn(graph: &mut Graph, field: &Field, t: Id, h: Id) -> Option<Trial>;

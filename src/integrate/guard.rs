@@ -22,6 +22,7 @@ pub enum Fault {
     },
 }
 
+#[derive(Clone)]
 pub(super) struct Guard {
     states: Vec<(Var, bool)>,
     /// The lowest that any compartment has been, which costs the tape one instruction for each.

@@ -6,15 +6,17 @@ use super::field::Field;
 use super::fixed::Fixed;
 use super::guard::Guard;
 use super::method::Method;
+use super::steering::Steering;
 use super::triggers::{Armed, Triggers};
 use super::{adaptive, euler, jumps, rk4, stochastic, whole};
 use crate::data::slack;
 use crate::expr::{Assignments, Id, ProgramBuilder, Routine, Var};
 use crate::model::{Built, Event, Occasion, Scope, System};
+use crate::spec::Placed;
 
 pub(super) enum Stepper {
     Fixed(Fixed),
-    Adaptive(adaptive::Adaptive),
+    Adaptive(Box<adaptive::Adaptive>),
     Stochastic(stochastic::Chance),
 }
 
@@ -88,21 +90,27 @@ impl Integrator {
             Method::Rk4(length) => {
                 Stepper::Fixed(Fixed::new(graph, &mut builder, &field, guard.as_ref(), length, rk4::step))
             }
-            Method::Adaptive(tolerance) => Stepper::Adaptive(adaptive::Adaptive::new(
-                graph,
-                &mut builder,
-                &field,
-                guard.as_ref(),
-                tolerance,
-                &armed,
-            )),
+            Method::Adaptive(tolerance) => {
+                let steering = Steering::new(graph, field.clone(), guard.clone(), tolerance, armed.clone());
+                let too_large = || {
+                    scope
+                        .world
+                        .dynamics()
+                        .model
+                        .key()
+                        .error("this model is too large for the stiff method")
+                        .help("use fewer strata, or `adaptive`")
+                };
+                Stepper::Adaptive(adaptive::Adaptive::new(graph, &mut builder, steering).ok_or_else(too_large)?.into())
+            }
             Method::Stochastic(length) => {
                 Stepper::Stochastic(stochastic::Chance::new(scope, &mut builder, system, length))
             }
         };
 
         let graph = &mut scope.graph;
-        let clock = graph.read(if let Stepper::Adaptive(adaptive) = &stepper { adaptive.clock } else { scope.time });
+        let clock =
+            graph.read(if let Stepper::Adaptive(adaptive) = &stepper { adaptive.steering.clock } else { scope.time });
         let (firings, arm) = (armed.firings(graph, &(scope.time, clock)), armed.arm(graph));
         let arm = builder.routine(arm);
         let mut jump = |set: &Assignments, first: bool, also: Option<(Var, Id)>| {

@@ -34,6 +34,8 @@ pub struct March {
     /// The states before the current step, for a lane that runs alone and is guarded.
     before: Vec<f64>,
     alone: bool,
+    /// For implicit steps, once a lane has needed them.
+    implicit: Option<Machine>,
 }
 
 impl March {
@@ -44,6 +46,7 @@ impl March {
         March {
             machine: Machine::new(Arc::new(program), lanes),
             alone: false,
+            implicit: None,
             per_run: scope.per_run_values(),
             states: integrator.states.clone(),
             time: scope.time,
@@ -193,7 +196,7 @@ impl March {
     /// Whether a lane has met no fault. Only a lane that runs alone stops at its fault, and can describe it.
     pub fn is_sound(&self, lane: usize) -> bool {
         let kept_up = match &self.integrator.stepper {
-            Stepper::Adaptive(adaptive) => self.machine.lanes(adaptive.clock)[lane] >= self.now,
+            Stepper::Adaptive(adaptive) => self.machine.lanes(adaptive.steering.clock)[lane] >= self.now,
             _ => true,
         };
         kept_up && self.integrator.guard.as_ref().is_none_or(|guard| guard.is_sound(&self.machine, lane))
@@ -207,7 +210,7 @@ impl March {
     /// The position of a state that has come back from below the `atol` that the user gave.
     pub fn rebounded(&self, lane: usize) -> Option<usize> {
         let Stepper::Adaptive(adaptive) = &self.integrator.stepper else { return None };
-        (self.machine.lanes(adaptive.rebounded)[lane] as usize).checked_sub(1)
+        (self.machine.lanes(adaptive.steering.rebounded)[lane] as usize).checked_sub(1)
     }
 
     /// Sets a variable to NaN in the lanes that ran out of adaptive steps.
@@ -367,16 +370,25 @@ impl March {
     fn adapt(&mut self, target: f64) -> Result<(), Fault> {
         let integrator = Arc::clone(&self.integrator);
         let Stepper::Adaptive(adaptive) = &integrator.stepper else { return Ok(()) };
-        adaptive.aim(&mut self.machine, self.now, target);
-        while adaptive.is_busy(&self.machine, self.lanes) {
-            self.attempt(self.machine.first(adaptive.clock), |march| {
-                march.machine.repeat(adaptive.attempt, 1, march.lanes);
-                let triggers = integrator.triggers.iter().flat_map(|triggers| &triggers.fire);
-                triggers.for_each(|&fire| march.machine.repeat(fire, 1, march.lanes));
-                march.machine.first(adaptive.clock)
-            })?;
+        loop {
+            for is_stiff in [false, true] {
+                adaptive.aim(&mut self.machine, [self.now, target], is_stiff);
+                while adaptive.is_busy(&self.machine, self.lanes) {
+                    self.attempt(self.machine.first(adaptive.steering.clock), |march| {
+                        adaptive.attempt(&mut march.machine, &mut march.implicit, march.lanes, is_stiff);
+                        let triggers = integrator.triggers.iter().flat_map(|triggers| &triggers.fire);
+                        triggers.for_each(|&fire| march.machine.repeat(fire, 1, march.lanes));
+                        march.machine.first(adaptive.steering.clock)
+                    })?;
+                }
+                if adaptive.has_arrived(&self.machine, self.lanes, target) {
+                    return Ok(());
+                }
+            }
+            if !adaptive.review(&mut self.machine, &mut self.implicit, self.lanes) {
+                let (steps, t) = (adaptive.steering.tolerance.max_steps, self.machine.first(adaptive.steering.clock));
+                return if self.alone { Err(Fault::StepLimit { steps, t }) } else { Ok(()) };
+            }
         }
-        let t = self.machine.first(adaptive.clock);
-        if self.alone && t < target { Err(Fault::StepLimit { steps: adaptive.max_steps, t }) } else { Ok(()) }
     }
 }

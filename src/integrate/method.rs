@@ -11,11 +11,13 @@ pub struct Tolerance {
     /// `None` unless the user gave one.
     pub atol: Option<f64>,
     pub max_steps: f64,
+    /// Steps are implicit from the start.
+    pub is_stiff: bool,
 }
 
 impl Default for Tolerance {
     fn default() -> Self {
-        Tolerance { rtol: 1e-8, atol: None, max_steps: 1e6 }
+        Tolerance { rtol: 1e-8, atol: None, max_steps: 1e6, is_stiff: false }
     }
 }
 
@@ -24,6 +26,7 @@ impl Tolerance {
         let (default, steps) = (Tolerance::default(), 1..=limits::SOLVER_STEPS as u64);
         Ok(Tolerance {
             rtol: scope.positive_or(solver.rtol.as_ref(), default.rtol)?,
+            is_stiff: solver.method == Some(MethodName::Stiff),
             atol: solver.atol.as_ref().map(|atol| scope.positive(atol)).transpose()?,
             max_steps: scope.whole_or(solver.max_steps.as_ref(), steps, default.max_steps as u64)? as f64,
         })
@@ -42,7 +45,7 @@ impl Method {
     /// `span` is the longest time that will be integrated.
     pub fn read(scope: &mut Scope, solver: &SolverSpec, span: f64) -> Built<Self> {
         let with_step = match solver.method.unwrap_or_default() {
-            MethodName::Adaptive => return Ok(Method::Adaptive(Tolerance::read(scope, solver)?)),
+            MethodName::Adaptive | MethodName::Stiff => return Ok(Method::Adaptive(Tolerance::read(scope, solver)?)),
             MethodName::Euler => Method::Euler,
             MethodName::Rk4 => Method::Rk4,
             MethodName::Stochastic => Method::Stochastic,

@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod counters;
+mod dormand_prince;
 mod euler;
 mod field;
 mod fixed;
@@ -12,6 +13,8 @@ mod jumps;
 mod march;
 mod method;
 mod rk4;
+mod rosenbrock;
+mod steering;
 mod stochastic;
 #[cfg(test)]
 mod tests;

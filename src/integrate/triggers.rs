@@ -4,6 +4,7 @@ use crate::expr::{Assignments, Graph, Id, Op, Routine, Var};
 use crate::model::Trigger;
 
 /// For each trigger, the variable that says whether it would fire if its condition held.
+#[derive(Clone)]
 pub struct Armed(Vec<(Var, Trigger)>);
 
 /// An event that has happened `once` is never armed again.

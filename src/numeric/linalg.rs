@@ -17,6 +17,7 @@ pub fn identity(size: usize) -> Matrix {
 }
 
 /// The rows of L, each up to its diagonal, where L Lᵀ is the given symmetric matrix.
+#[derive(Clone)]
 pub struct Cholesky(pub Matrix);
 
 impl Cholesky {

@@ -5,7 +5,7 @@
 
 use std::cell::RefCell;
 
-use argmin::core::{Error, Executor, IterState, Operator, Solver, State, TerminationReason, TerminationStatus};
+use argmin::core::{Error, Executor, IterState, Operator, Solver, TerminationReason, TerminationStatus};
 
 use super::linalg::{Cholesky, Matrix, dot};
 
@@ -18,6 +18,8 @@ const SAME_POINT: f64 = 1e-3;
 pub struct Quadratic {
     pub point: Vec<f64>,
     pub cost: f64,
+    /// What a change in the cost is small beside.
+    pub magnitude: f64,
     pub gradient: Vec<f64>,
     pub curvature: Matrix,
     /// What the cost was made from, for the caller to keep.
@@ -94,7 +96,7 @@ impl Descent {
             let promised = -dot(&self.at.gradient, &step) - 0.5 * dot(&step, &bent);
             if promised < 0.0 {
                 self.reject();
-            } else if promised <= negligible * self.at.cost || step.iter().all(|step| step.abs() < 1e-14) {
+            } else if promised <= negligible * self.at.magnitude || step.iter().all(|step| step.abs() < 1e-14) {
                 self.finished = true;
             } else {
                 return Some((
@@ -119,7 +121,7 @@ impl Descent {
             (self.at, self.growth) = (trial, 2.0);
         } else {
             // So small a gain is lost in the cost's round-off.
-            self.finished |= promised < 1e-13 * self.at.cost;
+            self.finished |= promised < 1e-13 * self.at.magnitude;
             self.reject();
         }
     }
@@ -195,16 +197,12 @@ impl<'a> Solver<Objective<'a>, Progress> for LevenbergMarquardt {
     }
 }
 
-/// The best point reached from the starts, and whether its descent had ended. `None` if every start fails.
-pub fn descend<'a>(
-    landscape: &'a mut Landscape<'a>,
-    starts: Matrix,
-    precision: Precision,
-) -> Option<(Quadratic, bool)> {
+/// The point reached from each start that does not fail, the best first, and whether its descent had ended.
+pub fn descend<'a>(landscape: &'a mut Landscape<'a>, starts: Matrix, precision: Precision) -> Vec<(Quadratic, bool)> {
     let solver = LevenbergMarquardt { starts, descents: Vec::new(), precision };
     let executor = Executor::new(Objective(RefCell::new(landscape), precision), solver);
-    let result = executor.configure(|state| state.max_iters(MAX_ITERATIONS)).run().ok()?;
-    let point = result.state.get_best_param()?;
-    let best = result.solver.descents.iter().find(|descent| descent.at.point == *point)?;
-    Some((best.at.clone(), best.finished))
+    let result = executor.configure(|state| state.max_iters(MAX_ITERATIONS)).run();
+    let mut descents = result.map_or(Vec::new(), |result| result.solver.descents);
+    descents.sort_by(|a, b| a.at.cost.total_cmp(&b.at.cost));
+    descents.into_iter().map(|own| (own.at, own.finished)).collect()
 }

@@ -8,7 +8,7 @@ use super::overlays;
 use super::workload::Workload;
 use crate::error::{Checked, Diagnostics};
 use crate::model::Built;
-use crate::spec::language::{PlotKind, PlotSpec, World};
+use crate::spec::language::{IntervalMethod, PlotKind, PlotSpec, StageSpec, World};
 use crate::spec::{List, Placed, Text, family, is_plain_file_name};
 use crate::store::{Figure, Shape};
 
@@ -64,11 +64,17 @@ impl Reader<'_> {
         self.outlines.iter().map(|outline| &outline.world)
     }
 
-    /// Each with whether it has windows.
-    fn stages(&self) -> IndexSet<(&str, bool)> {
-        let stages = self.worlds().flat_map(|world| world.fit.iter()).map(|own| (own.name(), own.every.is_some()));
+    /// The stages that a kind of plot can show.
+    fn stages(&self, kind: PlotKind) -> IndexSet<&str> {
+        let suits = |stage: &&StageSpec| match kind {
+            PlotKind::Estimates => stage.every.is_some(),
+            PlotKind::Profiles => stage.intervals == Some(IntervalMethod::Profile),
+            PlotKind::Traces | PlotKind::Pairs => stage.posterior.is_some(),
+            _ => true,
+        };
+        let stages = self.worlds().flat_map(|world| world.fit.iter()).filter(suits).map(StageSpec::name);
         let adapted = self.worlds().filter_map(|world| world.controller()?.adapt.as_ref());
-        stages.chain(adapted.map(|_| ("adapt", true))).collect()
+        stages.chain(adapted.filter(|_| kind == PlotKind::Estimates).map(|_| "adapt")).collect()
     }
 
     /// The stored quantities that the controller and the metrics are about.
@@ -114,9 +120,13 @@ impl Reader<'_> {
                     .map(|axis| plot(&[("kind", "sweep"), ("x", &axis.keys[0].key)])),
             ),
         }
-        for (stage, windowed) in self.stages() {
+        for stage in self.stages(PlotKind::Fit) {
             plots.extend(["false", "true"].map(|log| plot(&[("kind", "fit"), ("stage", stage), ("log", log)])));
-            plots.extend(windowed.then(|| plot(&[("kind", "estimates"), ("stage", stage)])));
+        }
+        for kind in [PlotKind::Estimates, PlotKind::Profiles, PlotKind::Traces, PlotKind::Pairs] {
+            plots.extend(
+                self.stages(kind).into_iter().map(|stage| plot(&[("kind", &kind.to_string()), ("stage", stage)])),
+            );
         }
         plots.extend(shape.sensitivity.then(|| plot(&[("kind", "sensitivity")])));
         plots.into_iter().flatten().collect()
@@ -152,7 +162,7 @@ impl Reader<'_> {
             let problem = node.error("this plot has nothing to show");
             return Err(problem.help("name what to draw under `y`; trajectories must be stored").into());
         }
-        if !matches!(kind, PlotKind::Heatmap | PlotKind::Sensitivity | PlotKind::Fit | PlotKind::Estimates) {
+        if !matches!(kind, PlotKind::Heatmap | PlotKind::Sensitivity) && figure.stage.is_empty() {
             figure.overlays = overlays::read(work, outlines, node, &figure.y, &selection)?;
         }
 
@@ -238,11 +248,8 @@ impl Reader<'_> {
             PlotKind::Sensitivity => {
                 figure.y = or_first(metrics(y)?, &shape.metrics, 3);
             }
-            PlotKind::Fit | PlotKind::Estimates => {
-                let suits = |&(name, windowed): &(&str, bool)| {
-                    if figure.kind == PlotKind::Fit { name != "adapt" } else { windowed }
-                };
-                let stages: Vec<&str> = self.stages().into_iter().filter(suits).map(|stage| stage.0).collect();
+            PlotKind::Fit | PlotKind::Estimates | PlotKind::Profiles | PlotKind::Traces | PlotKind::Pairs => {
+                let stages = self.stages(figure.kind);
                 let named = chosen(node.stage.as_slice(), &stages, "a stage that this plot can show")?.pop();
                 figure.stage = named.or(stages.last().map(|stage| (*stage).to_owned())).unwrap_or_default();
             }

@@ -23,6 +23,29 @@ impl Distribution {
         }
     }
 
+    /// The values at which it has a density. `None` if it has none anywhere.
+    pub fn support(self, arguments: &[f64]) -> Option<[f64; 2]> {
+        self.quantile(arguments, 0.5)?;
+        match (self, arguments) {
+            (Self::Uniform | Self::Triangular, &[low, .., high]) if low < high => Some([low, high]),
+            (Self::Normal, &[_, sd]) if sd > 0.0 => Some([f64::NEG_INFINITY, f64::INFINITY]),
+            (Self::Lognormal, &[_, sd]) if sd > 0.0 => Some([0.0, f64::INFINITY]),
+            _ => None,
+        }
+    }
+
+    /// Within its support, and up to a constant.
+    pub fn log_density(self, arguments: &[f64], x: f64) -> f64 {
+        let bell = |distance: f64| -0.5 * distance * distance;
+        match (self, arguments) {
+            (Self::Normal, &[mean, sd]) => bell((x - mean) / sd),
+            (Self::Lognormal, &[median, sd]) => bell(libm::log(x / median) / sd) - libm::log(x),
+            (Self::Triangular, &[low, mode, _]) if x < mode => libm::log((x - low) / (mode - low)),
+            (Self::Triangular, &[_, mode, high]) if x > mode => libm::log((high - x) / (high - mode)),
+            _ => 0.0,
+        }
+    }
+
     /// `None` if the arguments make no such distribution.
     pub fn quantile(self, arguments: &[f64], u: f64) -> Option<f64> {
         let value = match (self, arguments) {

@@ -3,11 +3,13 @@
 mod binomial;
 mod counts;
 mod distribution;
+mod gamma;
 mod normal;
 mod seed;
 
 pub use binomial::binomials;
 pub use counts::poisson;
 pub use distribution::Distribution;
+pub use gamma::{gamma, student_reach};
 pub use normal::{add_noise, normal, normal_quantile};
-pub use seed::{Seed, Stream};
+pub use seed::{Seed, Stream, uniform};

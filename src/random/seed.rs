@@ -60,6 +60,11 @@ pub fn unit(stream: &mut Stream, bits: u32) -> f64 {
 }
 
 /// Strictly between 0 and 1.
+pub fn uniform(stream: &mut Stream) -> f64 {
+    open_unit(stream.next_u64())
+}
+
+/// The same, from given bits.
 #[inline(always)]
 pub fn open_unit(bits: u64) -> f64 {
     f64::from_bits(1f64.to_bits() | bits >> 12) - 1.0 + f64::EPSILON / 2.0

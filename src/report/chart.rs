@@ -172,7 +172,10 @@ pub struct Chart {
     pub title: String,
     /// What is left out, or how to read the plot.
     pub notes: Vec<String>,
+    /// One without panes leaves its place empty.
     pub panels: Vec<Panel>,
+    /// By default as suits their number.
+    pub columns: Option<usize>,
     pub legend: Vec<(String, Swatch)>,
     /// What the colours of a heat map mean, with the lowest and the highest value.
     pub colour_bar: Option<(Axis, [f64; 2])>,

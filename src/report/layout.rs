@@ -24,12 +24,12 @@ struct Frame<'a> {
 }
 
 pub fn lay_out(chart: &Chart) -> Canvas {
-    let columns = match chart.panels.len() {
+    let columns = chart.columns.unwrap_or(match chart.panels.len() {
         0 | 1 => 1,
         2 | 4 => 2,
         _ => 3,
-    };
-    let (mut canvas, width) = (Canvas::default(), [800.0, 1040.0, 1320.0][columns - 1]);
+    });
+    let (mut canvas, width) = (Canvas::default(), [800.0, 1040.0, 1320.0][columns.min(3) - 1]);
     let (room, mut top) = (width - 2.0 * MARGIN, MARGIN);
     let notes = chart.notes.join(" ");
     for (text, size, colour) in [(&chart.title, 17.0, INK), (&notes, 12.0, RGBColor(90, 90, 90))] {
@@ -38,13 +38,13 @@ pub fn lay_out(chart: &Chart) -> Canvas {
             top += 1.45 * size;
         }
     }
-    let usual_height = [360.0, 280.0, 240.0][columns - 1];
+    let usual_height = [360.0, 280.0, 240.0][columns.min(3) - 1];
     for row in chart.panels.chunks(columns) {
         let panel_width = room / columns as f64;
         let place = |(at, panel)| {
             draw_panel(&mut canvas, panel, (MARGIN + at as f64 * panel_width, top + 10.0), (panel_width, usual_height))
         };
-        top = row.iter().enumerate().map(place).fold(top, f64::max);
+        top = row.iter().enumerate().filter(|own| !own.1.panes.is_empty()).map(place).fold(top, f64::max);
     }
     if let Some((axis, ends)) = &chart.colour_bar {
         top = draw_colour_bar(&mut canvas, axis, *ends, (width / 2.0 - 200.0, top + 12.0));

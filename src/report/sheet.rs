@@ -129,8 +129,24 @@ fn fits(shape: &Shape, runs: &Table, mut table: Table, most: usize) -> Sheet {
         (0..table.rows()).map(|row| Some(shape.label(runs, table.number("run", row) as usize))).collect();
     table.add_texts("first used in", labels);
     let windowed = (0..table.rows()).any(|row| table.number("window", row) > 0.0);
-    let columns = ["first used in", "stage", "window", "parameter", "estimate", "std_error", "at_bound", "objective"];
-    let shown = |column: &&str| (*column != "window" || windowed) && (*column != "first used in" || seen.len() > 1);
+    let columns = [
+        "first used in",
+        "stage",
+        "window",
+        "parameter",
+        "estimate",
+        "std_error",
+        "lower",
+        "upper",
+        "rhat",
+        "ess",
+        "at_bound",
+        "objective",
+    ];
+    let has_values = |column: &str| (0..table.rows()).any(|row| table.value(column, row) != Value::Null);
+    let shown = |column: &&str| {
+        has_values(column) && (*column != "window" || windowed) && (*column != "first used in" || seen.len() > 1)
+    };
     Sheet {
         omitted,
         ..Sheet::of(shape, &table, &columns.into_iter().filter(shown).collect::<Vec<_>>(), 0..table.rows(), most)

@@ -1,6 +1,8 @@
 //! Computes what is missing of a plan's runs in parallel, here or on a cluster, and publishes the result.
 
+mod entry;
 mod experiment;
+mod fit_tables;
 pub mod frozen;
 mod part;
 mod progress;

@@ -5,18 +5,17 @@ use std::ops::Range;
 
 use indexmap::{IndexMap, IndexSet};
 
+use super::entry::{Batch, Entry};
 use super::progress::Progress;
-use crate::control::{Decision, Record, STATUSES};
+use crate::control::{Decision, STATUSES};
 use crate::format;
 use crate::plan::{Plan, notices};
-use crate::simulate::{Outcome, Run, Simulated};
+use crate::simulate::{Outcome, Simulated};
 use crate::spec::Placed;
 use crate::spec::language::World;
 use crate::store::{self, Kind, Table, Tally};
 use crate::warning::{Code, Warnings};
 
-/// Fitted curves are stored for this many sweep points, and for the first of each later scenario.
-const CURVE_POINTS: usize = 256;
 /// Progress within a batch is passed on in steps of this size.
 const REPORTED_SHARE: f64 = 0.01;
 
@@ -29,13 +28,6 @@ pub struct Part {
     pub failure: Option<String>,
 }
 
-/// Runs that were simulated together, with the claims that they computed.
-struct Batch {
-    runs: Vec<usize>,
-    claims: Vec<usize>,
-    outcome: Result<Outcome, String>,
-}
-
 /// The rows of one run, or of one of its baselines.
 struct Course<'a> {
     run: usize,
@@ -45,29 +37,6 @@ struct Course<'a> {
     values: &'a [f64],
     times: Vec<f64>,
     day_zero: Option<f64>,
-}
-
-/// One run of a batch.
-#[derive(Clone, Copy)]
-struct Entry<'a> {
-    run: usize,
-    batch: &'a Batch,
-    lane: usize,
-}
-
-impl<'a> Entry<'a> {
-    fn outcome(self) -> Option<&'a Outcome> {
-        self.batch.outcome.as_ref().ok()
-    }
-
-    fn result(self) -> Result<(&'a Outcome, &'a Run), &'a String> {
-        let outcome = self.batch.outcome.as_ref()?;
-        Ok((outcome, outcome.main.runs[self.lane].as_ref()?))
-    }
-
-    fn record(self) -> Option<&'a Record> {
-        self.result().ok()?.1.control.as_deref()
-    }
 }
 
 impl Plan {
@@ -109,6 +78,8 @@ impl Plan {
             ("plans", self.plans_table(&entries)),
             ("fits", self.fits_table(&entries)),
             ("curves", self.curves_table(&entries)),
+            ("profiles", self.profiles_table(&entries)),
+            ("posterior", self.posterior_table(&entries)),
         ];
         let tally = self.tally(&entries, &runs);
         Part { tables: tables.into_iter().chain([("runs", runs)]).collect(), tally, failure }
@@ -289,51 +260,6 @@ impl Plan {
             let values = rows.clone().map(|(_, outcome, row)| position(outcome).map_or(f64::NAN, |at| row[2 + at]));
             table.add(&if name == "made" { format!("{name}.planned") } else { name.clone() }, Kind::Number, values);
         }
-        table
-    }
-
-    fn fits_table(&self, entries: &[Entry]) -> Table {
-        let mut rows = Vec::new();
-        for (entry, outcome) in entries.iter().filter_map(|entry| Some((entry, entry.outcome()?))) {
-            let refits = entry.record().into_iter().flat_map(|record| &record.refits);
-            rows.extend(outcome.fitted.rows.iter().chain(refits).map(|row| (entry.run, outcome.horizon.day_zero, row)));
-        }
-
-        let fits = || rows.iter().map(|(.., fit)| fit);
-        let mut table = Table::default();
-        table.add("run", Kind::Integer, rows.iter().map(|&(run, ..)| run as f64));
-        table.add_texts("stage", fits().map(|fit| Some(&fit.stage)));
-        table.add("window", Kind::Integer, fits().map(|fit| fit.window as f64));
-        table.add_texts("parameter", fits().map(|fit| Some(&fit.parameter)));
-        table.add("estimate", Kind::Number, fits().map(|fit| fit.estimate));
-        table.add("std_error", Kind::Number, fits().map(|fit| fit.std_error));
-        table.add("at_bound", Kind::Flag, fits().map(|fit| fit.at_bound.into()));
-        table.add("objective", Kind::Number, fits().map(|fit| fit.objective));
-        store::add_times(&mut table, self.dated, rows.iter().map(|&(_, day_zero, fit)| (fit.t, day_zero)));
-        table
-    }
-
-    /// Samples share their fit, so only the first has curves.
-    fn curves_table(&self, entries: &[Entry]) -> Table {
-        let firsts = entries
-            .iter()
-            .filter(|entry| entry.run % self.work.grid.samples == 0)
-            .filter_map(|entry| Some((entry.run, entry.outcome()?)));
-        let firsts = firsts.filter(|(run, _)| {
-            run / self.work.grid.samples < CURVE_POINTS
-                || self.work.grid.point(*run).indices.iter().all(|&index| index == 0)
-        });
-        let rows =
-            firsts.flat_map(|(run, own)| own.fitted.curves.iter().map(move |point| (run, own.horizon.day_zero, point)));
-        let points = || rows.clone().map(|(.., point)| point);
-        let mut table = Table::default();
-        table.add("run", Kind::Integer, rows.clone().map(|(run, ..)| run as f64));
-        table.add_texts("stage", points().map(|point| Some(&point.stage)));
-        table.add_texts("span", points().map(|point| point.span.as_ref()));
-        table.add_texts("series", points().map(|point| Some(&point.series)));
-        store::add_times(&mut table, self.dated, rows.clone().map(|(_, day_zero, point)| (point.t, day_zero)));
-        table.add("data", Kind::Number, points().map(|point| point.data));
-        table.add("model", Kind::Number, points().map(|point| point.model));
         table
     }
 

@@ -177,19 +177,32 @@ impl Drawing<'_> {
 
         // The draws from this stage so far: their positions among its estimates, and among the draws.
         let (names, mut group) = (|| spread.unknowns.iter().map(|unknown| &unknown.name), Vec::new());
+        let covers = |at: usize| {
+            spread.has_posterior || spread.estimate.covariance.is_empty() || at < spread.estimate.covariance.len()
+        };
         for (position, Draw { name, law, origin, .. }) in self.draws[..=at].iter().enumerate() {
             if matches!(law, Law::Fitted(own) if own.text() == stage.text()) {
                 let unknown = || origin.error(format!("that stage does not estimate `{name}`")).suggest(name, names());
-                group.push((names().position(|own| own == name).ok_or_else(unknown)?, position));
+                group.push((
+                    names().position(|own| own == name).filter(|&at| covers(at)).ok_or_else(unknown)?,
+                    position,
+                ));
             }
         }
 
         let (own, covariance) = (group[group.len() - 1].0, &spread.estimate.covariance);
         let is_correlated = |&&(other, _): &&(usize, usize)| {
             let scale = spread.estimate.std_error(own) * spread.estimate.std_error(other);
-            other != own && scale > 0.0 && covariance[own][other].abs() > CORRELATED * scale
+            other != own && (spread.has_posterior || scale > 0.0 && covariance[own][other].abs() > CORRELATED * scale)
         };
         group.iter().find(is_correlated).into_iter().for_each(|&(_, other)| self.doubt_sobol(at, other));
+        if let Some(posterior) = &spread.estimate.posterior {
+            // The first of the group picks the row for all.
+            let draws = &posterior.draws[own];
+            return Ok((0..self.runs)
+                .map(|run| draws[((self.uniform)(run, group[0].1) * draws.len() as f64) as usize])
+                .collect());
+        }
         from_fit(spread, &group, self.runs, self.uniform).ok_or_else(|| {
             Halt::Failed(format!("the fit leaves `{}` too undetermined to draw from", self.draws[at].name))
         })

@@ -226,7 +226,7 @@ impl Plant<'_> {
             Fault::State { state, value, from, t } => (&self.system.states[state].name, value, from, t),
             Fault::StepLimit { steps, t } => {
                 return format!(
-                    "the solver took {steps} steps and only reached {}: the model is stiff; slow its fastest rate, or raise `solver.max_steps`",
+                    "the solver took {steps} steps and only reached {}: look for a rate that switches back and forth, or raise `solver.max_steps`",
                     horizon.moment(t)
                 );
             }

@@ -53,6 +53,8 @@ struct Comparer<'a> {
     tolerances: &'a Presentation,
     label: &'a dyn Fn(usize) -> String,
     found: Comparison,
+    /// Each side's format.
+    formats: [u64; 2],
 }
 
 /// `sides` names the two results in messages. The second one's tolerances apply.
@@ -61,7 +63,13 @@ pub fn compare(old: &Results, new: &Results, sides: [&str; 2]) -> Result<Compari
     let (of_old, of_new) = (identities(old, &runs[0]), identities(new, &runs[1]));
     let label = |run: usize| old.manifest.shape.label(&runs[0], run);
     let found = Comparison { changes: new.manifest.changes_since(&old.manifest), ..Comparison::default() };
-    let mut comparer = Comparer { sides, tolerances: &new.manifest.presentation, label: &label, found };
+    let mut comparer = Comparer {
+        sides,
+        tolerances: &new.manifest.presentation,
+        label: &label,
+        found,
+        formats: [old, new].map(|own| own.manifest.format_version),
+    };
     for (side, (results, own, other)) in [(old, &of_old, &of_new), (new, &of_new, &of_old)].into_iter().enumerate() {
         let alone: Vec<usize> = own.iter().filter(|(key, _)| !other.contains_key(*key)).map(|(_, &row)| row).collect();
         if !alone.is_empty() {
@@ -122,10 +130,13 @@ fn place(table: &Table, row: usize) -> String {
 
 impl Comparer<'_> {
     fn tables(&mut self, name: &str, tables: &[Table; 2], pairs: &[[usize; 2]]) {
+        // Format 1 has no intervals. They are as precise as the standard errors.
+        let is_an_end = |column: &str| ["fits", "curves"].contains(&name) && ["lower", "upper"].contains(&column);
         let compared =
             |side: usize| tables[side].names().filter(move |column| is_compared(name, &tables[side], column));
         for side in (0..2).filter(|_| tables.iter().all(|table| table.rows() > 0)) {
-            let alone = compared(side).filter(|column| !tables[1 - side].columns.contains_key(*column));
+            let alone =
+                compared(side).filter(|column| !tables[1 - side].columns.contains_key(*column) && !is_an_end(column));
             self.found
                 .mismatches
                 .extend(alone.map(|column| format!("only {} has the column `{column}` in {name}", self.sides[side])));
@@ -133,12 +144,21 @@ impl Comparer<'_> {
         let both = |column| Some((column, [tables[0].columns.get(column)?, tables[1].columns.get(column)?]));
         let shared: Vec<(&str, [&Column; 2], Tolerance)> = compared(0)
             .filter_map(both)
-            .map(|(column, sides)| (column, sides, self.tolerances.tolerance_of(column)))
+            .map(|(column, sides)| {
+                (column, sides, self.tolerances.tolerance_of(if is_an_end(column) { "std_error" } else { column }))
+            })
             .collect();
         for &[old_run, new_run] in pairs {
             for rows in self.matched_rows(name, tables, [old_run, new_run]) {
                 for (column, sides, tolerance) in &shared {
                     let values = [sides[0].value(rows[0]), sides[1].value(rows[1])];
+                    let is_unknown = |side: usize| self.formats[side] == 1 && values[side] == Value::Null;
+                    if *column == "std_error"
+                        && tables[0].text("parameter", rows[0]) == "dispersion"
+                        && (is_unknown(0) || is_unknown(1))
+                    {
+                        continue;
+                    }
                     self.found.compared += 1;
                     if let Some(size) = excess(values, *tolerance) {
                         self.note(name, column, size, values, || {

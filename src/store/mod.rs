@@ -24,9 +24,9 @@ pub use disk::{fill, make_room, read_json, remove_if_present, write_bytes, write
 pub use figure::{Figure, Overlay};
 pub use folder::{Folder, Lock};
 pub use manifest::{Claim, FORMAT_VERSION, Hashes, Manifest, Presentation, REPORT, Shape, Tally, Tolerance};
+pub use names::posterior_column;
 pub use notice::{Mention, Notice};
 pub use results::Results;
 pub use staging::{Parcel, Staging};
-pub use summary::quantile;
 pub(crate) use table::{Kind, add_times};
 pub use table::{Table, Value};

@@ -37,8 +37,8 @@ impl Results {
         &self.folder.0
     }
 
-    /// Reads a whole table: `runs`, `trajectories`, `baselines`, `decisions`, `plans`, `fits`, `curves`, `claims`, `summary`
-    /// or `sensitivity`. One that this result does not have is empty.
+    /// Reads a whole table: `runs`, `trajectories`, `baselines`, `decisions`, `plans`, `fits`, `curves`, `profiles`,
+    /// `posterior`, `claims`, `summary` or `sensitivity`. One that this result does not have is empty.
     pub fn table(&self, name: &str) -> Result<Table> {
         self.columns(name, None)
     }

@@ -118,23 +118,33 @@ impl Staging {
 
     /// Joins the parts, and computes what needs all runs. Returns the finished manifest and the runs.
     pub fn assemble(&self, mut manifest: Manifest) -> Result<(Manifest, Table)> {
-        let (mut runs, mut fits, mut curves, mut seconds) = (Table::default(), Table::default(), Table::default(), 0.0);
+        let (mut joined, mut seconds) = (JOINED_TABLES.map(|_| Table::default()), 0.0);
         for first in (0..manifest.shape.parts()).step_by(READ_TOGETHER) {
             let parts = first..manifest.shape.parts().min(first + READ_TOGETHER);
             for (part, receipt, tables) in
                 parts.into_par_iter().map(|part| self.read_part(part)).collect::<Result<Vec<_>>>()?
             {
-                [&mut runs, &mut fits, &mut curves].into_iter().zip(tables).for_each(|(whole, own)| whole.append(own));
+                joined.iter_mut().zip(tables).for_each(|(whole, own)| whole.append(own));
                 let parted = receipt.files.iter().filter(|(name, _)| !JOINED_TABLES.contains(&name.as_str()));
                 manifest.files.extend(parted.map(|(name, _)| part_file(name, part)));
                 manifest.tally.add(receipt.tally);
                 seconds += receipt.seconds;
             }
         }
+        let [mut runs, fits, curves, profiles, posterior] = joined;
         let claims = claims::judge(&manifest.presentation.claims, &mut runs);
         let (summary, sensitivity) =
             (summary::statistics(&manifest.shape, &runs), summary::sensitivity(&manifest.shape, &runs));
-        for (name, table) in SINGLE_TABLES.into_iter().zip([&runs, &fits, &claims, &summary, &curves, &sensitivity]) {
+        for (name, table) in SINGLE_TABLES.into_iter().zip([
+            &runs,
+            &fits,
+            &claims,
+            &summary,
+            &curves,
+            &sensitivity,
+            &profiles,
+            &posterior,
+        ]) {
             if !table.columns.is_empty() {
                 let file = manifest.files.push_mut(format!("{name}.parquet"));
                 parquet::write(&self.0.join(file), table)?;

@@ -2,19 +2,10 @@
 
 use super::manifest::Shape;
 use super::table::{Kind, Table};
+use crate::numeric::quantile;
 
 const QUANTILES: [(&str, f64); 7] =
     [("min", 0.0), ("q05", 0.05), ("q25", 0.25), ("median", 0.5), ("q75", 0.75), ("q95", 0.95), ("max", 1.0)];
-
-/// Interpolates between sorted values, as R and NumPy do by default.
-pub fn quantile(sorted: &[f64], share: f64) -> f64 {
-    let position = share * sorted.len().saturating_sub(1) as f64;
-    match (sorted.get(position as usize), sorted.get(position.ceil() as usize)) {
-        (Some(&low), Some(&high)) if low == high => low,
-        (Some(&low), Some(&high)) => low + position.fract() * (high - low),
-        _ => f64::NAN,
-    }
-}
 
 fn mean_and_variance(values: &[f64]) -> (f64, f64) {
     let mean = values.iter().sum::<f64>() / values.len() as f64;

@@ -139,10 +139,11 @@ impl Table {
         self.columns.insert(name.to_owned(), Column::of_texts(texts));
     }
 
-    /// Appends the rows of a table with the same columns.
+    /// Appends the rows of a table. A column that only one has is null in the other's.
     pub(crate) fn append(&mut self, other: Table) {
+        let (before, after) = (self.rows(), self.rows() + other.rows());
         for (name, mut part) in other.columns {
-            let column = self.columns.entry(name).or_insert_with(|| Column::new(part.kind, []));
+            let column = self.columns.entry(name).or_insert_with(|| Column::new(part.kind, vec![f64::NAN; before]));
             if part.kind == Kind::Text {
                 let codes: Vec<f64> =
                     part.words.into_iter().map(|word| column.words.insert_full(word).0 as f64).collect();
@@ -150,6 +151,7 @@ impl Table {
             }
             column.values.extend(part.values);
         }
+        self.columns.values_mut().for_each(|column| column.values.resize(after, f64::NAN));
     }
 
     pub(crate) fn take(&self, rows: &[usize]) -> Table {

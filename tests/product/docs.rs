@@ -59,7 +59,7 @@ fn the_reference_names_every_key() {
     let mut found = Vec::new();
     keys(&serde_json::from_str(&Lab::new().epiloop("schema").out).unwrap(), &mut found);
     assert!(found.len() > 100);
-    let text = ["spec", "model", "time", "data", "fit", "controllers", "outputs", "uncertainty"]
+    let text = ["spec", "model", "time", "data", "fit", "controllers", "planning", "outputs", "uncertainty"]
         .map(|page| std::fs::read_to_string(in_project(&format!("docs/{page}.md"))).unwrap())
         .concat();
     found.retain(|key| ![format!("`{key}`"), format!("{key}:")].iter().any(|spelling| text.contains(spelling)));

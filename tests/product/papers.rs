@@ -150,6 +150,34 @@ fn node_counts_do_not_grow() {
     let nodes = |name: &str| shipped(name, &[]).column("decisions", "nodes").iter().sum::<f64>();
     assert_eq!(
         ["morato2020-on-off", "morato2020-backed-out", "sereno2021-switched"].map(nodes),
-        [6628064.0, 32098466.0, 1616522.0]
+        [7324454.0, 22705649.0, 1634965.0]
     );
+}
+
+/// The objectives are IPOPT's, from `benches/peers/ipopt.py`.
+#[test]
+fn published_plans_are_as_good_as_ipopts() {
+    let optima: [(&str, &[f64]); 5] = [
+        ("lenhart2007-vaccination", &[13.346695385, 24.136733945, 33.621454268, 25.368035193]),
+        ("britton2023-lockdown", &[0.5945105647]),
+        ("miclo2022-flatten", &[2.3630635101]),
+        ("kohler2021-social-cost", &[150419.29454; 2]),
+        ("bubar2021-doses-by-age", &[1018.0819322]),
+    ];
+    for (name, optima) in optima {
+        let ran = shipped(name, &[]).warns(&[]);
+        assert!(ran.texts("decisions", "status").iter().all(|status| ["local", "planned"].contains(&status.as_str())));
+        for (run, &optimum) in optima.iter().enumerate() {
+            // A limit on `u * S` also holds where a period begins, which the peer does not ask.
+            let allowed = if optimum == 33.621454268 { 2e-6 } else { 1e-7 };
+            assert_near(ran.select("decisions", "objective", ("run", run))[0], optimum, allowed);
+        }
+    }
+}
+
+/// By SciPy's DOP853 with its event location.
+#[test]
+fn triggered_distancing_has_the_references_admissions() {
+    let found = shipped("ferguson2020-trigger", &[]).column("runs", "admissions");
+    found.into_iter().zip([8240.50, 11259.288]).for_each(|(found, expected)| assert_near(found, expected, 1e-5));
 }

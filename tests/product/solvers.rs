@@ -81,9 +81,7 @@ fn a_run_that_goes_wrong_fails_alone_with_its_name_and_time() {
         euler,
     );
     assert!(not_a_number.contains("`root` is NaN at t = 2"), "{not_a_number}");
-    let stiff = errors(
-        "{states: {x: 1}, parameters: {k: 1}, derivatives: {x: -1e7 * k^4 * (x - cos(t))}}",
-        "{max_steps: 5000}",
-    );
-    assert!(stiff.contains("stiff"), "{stiff}");
+    let endless =
+        errors("{states: {x: 1}, parameters: {k: 1}, derivatives: {x: cos(1e5 * k^4 * t)}}", "{max_steps: 5000}");
+    assert!(endless.contains("max_steps"), "{endless}");
 }

@@ -184,7 +184,7 @@ fn a_series_is_needed_only_where_it_is_read() {
         driven(early, 7).epiloop("plan spec.yaml").expect(2, &["begins at t = 3"]);
     }
     driven("{steps: [[3, data.y]]}", 50).run(&[]).warns(&["series-ends-early"]);
-    driven("'lag(X, 1)'", 7).epiloop("plan spec.yaml").expect(2, &["no state"]);
+    driven("'lag(X, 1)'", 7).epiloop("plan spec.yaml").expect(2, &["the model's rates"]);
 }
 
 #[test]

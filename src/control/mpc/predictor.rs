@@ -64,7 +64,7 @@ pub struct Predictor {
     /// The predictor's, or how often an adaptive one is looked at between periods.
     pub step: f64,
     timing: Timing,
-    is_rest: bool,
+    pub is_rest: bool,
     now: f64,
 }
 

@@ -5,10 +5,11 @@ use plotters::style::RGBColor;
 use super::drawing::{Drawing, Group, MOST_CURVES, Palette, spaced};
 use crate::error::Result;
 use crate::format;
+use crate::numeric::quantile;
 use crate::report::chart::{Axis, Fit, GREY, Mark, Pane, Panel, Pen, Point, Scale, Swatch, colour, steps};
 use crate::report::ruler::Extent;
 use crate::spec::language::PlotKind;
-use crate::store::{Table, quantile};
+use crate::store::Table;
 
 const MOST_PLANS: usize = 24;
 const MOST_FANS: usize = 6;

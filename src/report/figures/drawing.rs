@@ -86,6 +86,16 @@ impl<'a> Drawing<'a> {
         spaced(all, most).into_iter().map(|runs| Group { label: self.label(columns, runs[0]), runs }).collect()
     }
 
+    /// The first items, with a note if there are more.
+    pub fn at_most<T>(&mut self, items: impl IntoIterator<Item = T>, most: usize, noun: &str) -> Vec<T> {
+        let mut items = Vec::from_iter(items);
+        if items.len() > most {
+            self.chart.note(format!("{most} of {} {noun} are drawn.", items.len()));
+        }
+        items.truncate(most);
+        items
+    }
+
     /// The columns that tell these runs apart.
     pub fn varying(&self, runs: &[usize], with_samples: bool) -> Vec<&'a str> {
         let varies = |name: &&str| {

@@ -37,10 +37,7 @@ impl Drawing<'_> {
             |curve: &Group| table.rows_of(curve.runs[0]).filter(|&row| stages.contains(&table.text("stage", row)));
         for (panel, curves) in panels.iter().zip(&all) {
             let names: IndexSet<&str> = curves.iter().flat_map(rows).map(|row| table.text(subject, row)).collect();
-            if names.len() > MOST_PANELS {
-                self.chart.note(format!("{MOST_PANELS} of {} series are drawn.", names.len()));
-            }
-            for name in names.into_iter().take(MOST_PANELS) {
+            for name in self.at_most(names, MOST_PANELS, "series") {
                 let mut marks = Vec::new();
                 for curve in curves {
                     let own: Vec<usize> = rows(curve).filter(|&row| table.text(subject, row) == name).collect();
@@ -64,6 +61,10 @@ impl Drawing<'_> {
                 let rows: Vec<usize> = rows.iter().copied().filter(|&row| table.text("span", row) == span).collect();
                 let pattern = index.saturating_sub(1);
                 let (shade, pen) = if span.is_empty() { (INK, pen) } else { (GREY, Pen::dashed(pen.colour, pattern)) };
+                if rows.iter().any(|&row| table.number("lower", row).is_finite()) {
+                    marks.push(Mark::Band(["lower", "upper"].map(|end| points(&table, &rows, end)), pen.colour, 0.2));
+                    drawing.chart.key("95% of predicted data", Swatch::Fill(pen.colour, 0.2));
+                }
                 marks.push(Mark::Dots(spaced(points(&table, &rows, "data"), MOST_DATA), shade, 1.9));
                 marks.push(Mark::Line(points(&table, &rows, "model"), pen));
                 drawing.chart.key("data", Swatch::Dot(INK));

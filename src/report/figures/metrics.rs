@@ -2,9 +2,9 @@
 
 use super::drawing::{Drawing, Group, MOST_CURVES, MOST_PANELS, Palette, joined, spaced};
 use crate::error::Result;
+use crate::numeric::quantile;
 use crate::report::chart::{Axis, Fit, GREY, Mark, Panel, Pen, Point, Scale, Swatch, colour, ramp, steps};
 use crate::report::ruler::{Extent, Ruler};
-use crate::store::quantile;
 
 /// A heat map's cells along one side. Each cell of a finer sweep is the mean of its runs.
 const MOST_CELLS: usize = 60;

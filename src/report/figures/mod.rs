@@ -3,6 +3,7 @@
 mod courses;
 mod drawing;
 mod fits;
+mod inference;
 mod metrics;
 
 use super::chart::Chart;
@@ -24,6 +25,9 @@ pub fn chart(results: &Results, runs: &Table, figure: &Figure) -> Result<Chart> 
         PlotKind::Tradeoff => drawing.tradeoff(&panels),
         PlotKind::Sensitivity => drawing.sensitivity(&panels)?,
         PlotKind::Fit => drawing.fit(&panels)?,
+        PlotKind::Profiles => drawing.profiles(&panels)?,
+        PlotKind::Traces => drawing.traces(&panels)?,
+        PlotKind::Pairs => drawing.pairs(&panels)?,
         PlotKind::Estimates => drawing.estimates(&panels)?,
     }
     if drawing.chart.panels.is_empty() {

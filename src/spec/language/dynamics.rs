@@ -163,6 +163,7 @@ choice! {
         Rk4 = "rk4",
         Euler = "euler",
         Stochastic = "stochastic",
+        Stiff = "stiff",
     }
 }
 
@@ -179,12 +180,12 @@ block! {
         step: Option<Expr> => only(&["rk4", "euler", "stochastic"])
             .required()
             .help("add `step:`; another `method` keeps nothing of the block below it"),
-        /// Relative tolerance of adaptive (1e-8)
-        rtol: Option<Expr> => only(&["adaptive"]),
-        /// Absolute tolerance of adaptive (1e-20)
-        atol: Option<Expr> => only(&["adaptive"]),
-        /// Steps that adaptive may take before a run fails (1e6)
-        max_steps: Option<Expr> => only(&["adaptive"]),
+        /// Relative tolerance of adaptive and stiff (1e-8)
+        rtol: Option<Expr> => only(&["adaptive", "stiff"]),
+        /// Their absolute tolerance; default: each state is followed to its own size
+        atol: Option<Expr> => only(&["adaptive", "stiff"]),
+        /// Steps that each may take before a run fails (1e6)
+        max_steps: Option<Expr> => only(&["adaptive", "stiff"]),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Stages of estimation.
 
+use super::draw::DrawSpec;
 use super::dynamics::Dynamics;
 use super::optimize::IntervalSpec;
 use crate::spec::collections::{List, Named, OneOrMore, Overlay};
@@ -15,12 +16,32 @@ choice! {
         Log1p = "log1p",
         Poisson = "poisson",
         NegativeBinomial = "negative_binomial",
+        Normal = "normal",
+        Lognormal = "lognormal",
+    }
+}
+
+choice! {
+    pub enum IntervalMethod {
+        Curvature = "curvature",
+        Profile = "profile",
+    }
+}
+
+block! {
+    pub struct PosteriorSpec {
+        /// Default: 4
+        chains: Option<Expr>,
+        /// For each chain, after warm-up (1000)
+        draws: Option<Expr>,
     }
 }
 
 block! {
     pub struct EstimateSpec: short_for("bounds") {
         ..interval: IntervalSpec,
+        /// A density in the parameter, for the posterior; default: uniform on its scale
+        prior: Option<DrawSpec>,
     }
 }
 
@@ -43,6 +64,10 @@ block! {
         data: Expr,
         /// Default: 1
         weight: Option<Expr>,
+        /// Of the data under normal, and of their logarithms under lognormal
+        sd: Option<Expr>,
+        /// Another likelihood than the stage's
+        loss: Option<LossName>,
     }
 }
 
@@ -70,9 +95,13 @@ block! {
         loss: Option<LossName>,
         /// k of negative_binomial; estimated if absent
         dispersion: Option<Expr>,
+        /// Default: curvature
+        intervals: Option<IntervalMethod>,
+        /// Draws from the posterior
+        posterior: Option<PosteriorSpec>,
         /// Starting points (8)
         starts: Option<Expr>,
-        /// Seeds the starting points (0)
+        /// Seeds the starting points and the chains (0)
         seed: Option<Expr>,
         /// An overlay for this stage
         with: Option<Overlay<Dynamics>>,

@@ -2,6 +2,7 @@
 
 mod controller;
 mod data;
+mod draw;
 mod dynamics;
 mod fit;
 mod optimize;
@@ -17,10 +18,11 @@ pub use controller::{
 pub use data::{
     DateOrder, Decimal, Falls, Filter, Gaps, Labels, Layout, Repeated, SeriesKind, SeriesSpec, SourceSpec, Stamped,
 };
+pub use draw::{DrawSpec, Law};
 pub use dynamics::{EventSpec, MethodName, ModelSpec, Parameter, Schedule, SolverSpec, TableSpec, Values};
-pub use fit::{EstimateSpec, ForecastSpec, LossName, SpanSpec, StageSpec};
+pub use fit::{EstimateSpec, ForecastSpec, IntervalMethod, LossName, MatchSpec, SpanSpec, StageSpec};
 pub use optimize::{IntervalSpec, OptimizeSpec, Scale};
 pub use plots::{PlotKind, PlotSpec, Where};
-pub use study::{CheckSpec, ClaimReduction, ClaimSpec, Law, SamplingMethod, Study, ToleranceSpec, UncertaintySpec};
+pub use study::{CheckSpec, ClaimReduction, ClaimSpec, SamplingMethod, Study, ToleranceSpec, UncertaintySpec};
 pub(super) use top::{SPEC, WORLD, is_run_key};
 pub use world::{StoredPlans, World};

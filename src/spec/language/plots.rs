@@ -20,6 +20,9 @@ choice! {
         Fit = "fit",
         Estimates = "estimates",
         Plans = "plans",
+        Profiles = "profiles",
+        Traces = "traces",
+        Pairs = "pairs",
     }
 }
 
@@ -63,8 +66,8 @@ block! {
         limits: Option<Named<Expr>> => only(&["trajectories", "fan", "phase", "sweep", "tradeoff", "plans"]),
         /// LABEL: an expression of data, drawn as points
         data: Named<Expr> => only(OVER_TIME),
-        /// fit, estimates: the stage
-        stage: Option<Text> => only(&["fit", "estimates"]),
+        /// The fit's stage
+        stage: Option<Text> => only(&["fit", "estimates", "profiles", "traces", "pairs"]),
     }
 }
 

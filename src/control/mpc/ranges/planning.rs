@@ -175,8 +175,9 @@ impl Planner for Ranges {
         let (is_warm, length) = (!experience.plan.is_empty(), predictor.step);
         experience.plan.resize(predictor.periods, situation.inputs.iter().map(Standing::last_decided).collect());
         let has_levels = self.inputs.iter().any(|input| input.switched.is_some());
-        let is_searched = has_levels
-            || predictor.periods <= GRID_PERIODS && self.inputs.iter().all(|input| input.spare.is_infinite());
+        // What is left of a plan to the end needs no rival, and a grid knows no budget.
+        let is_open = !(is_warm && predictor.is_rest) && self.inputs.iter().all(|input| input.spare.is_infinite());
+        let is_searched = has_levels || is_open && predictor.periods <= GRID_PERIODS;
         let coarse =
             self.grid.as_mut().filter(|_| is_searched).and_then(|grid| grid.best(predictor, situation, experience));
         let like = if has_levels { coarse.as_ref()? } else { &experience.plan };

@@ -1,0 +1,49 @@
+//! Models with rates that are far apart.
+
+use crate::support::*;
+
+/// Prothero and Robinson's problem, whose solution is sin(t) for any k.
+const FOLLOWER: &str = "
+model: {states: {x: 0, n: 0}, parameters: {k: 1e9, a: 1}, derivatives: {x: -k * (x - a * sin(t)) + a * cos(t)}}
+horizon: {end: 20}
+events: [{when: x >= 0.5, set: {n: t}}]
+metrics: {last: final(x), crossed: final(n)}
+";
+
+#[test]
+fn every_lane_finds_its_own_method_and_its_events() {
+    for method in ["adaptive", "stiff"] {
+        let spec = format!("{FOLLOWER}solver: {{method: {method}}}\nsweep: {{k: [1, 1e3, 1e6, 1e9]}}");
+        let together = sound(&spec);
+        for (run, k) in ["1", "1e3", "1e6", "1e9"].into_iter().enumerate() {
+            assert_near(together.column("runs", "last")[run], 20f64.sin(), 1e-6);
+            assert_near(together.column("runs", "crossed")[run], std::f64::consts::PI * (6.0 + 1.0 / 6.0), 1e-6);
+            assert_eq!(Lab::with(&spec).run(&[&format!("k={k}")]).metric("last"), together.column("runs", "last")[run]);
+        }
+    }
+}
+
+#[test]
+fn a_loose_tolerance_changes_method_when_its_steps_run_out() {
+    assert_near(sound(&format!("{FOLLOWER}solver: {{rtol: 1e-6, max_steps: 5000}}")).metric("last"), 20f64.sin(), 1e-4);
+}
+
+/// The values at t = 40 are those of Hairer and Wanner's reference solution.
+#[test]
+fn robertsons_kinetics_are_solved() {
+    let ran = sound(
+        "model: {states: {A: 1, B: 0, C: 0}, flows: {A -> B: 0.04 * A, B -> A: 1e4 * B * C, B -> C: 3e7 * B^2}}
+horizon: {end: 40, step: 40}\nsolver: {method: stiff}\nmetrics: {a: final(A), b: final(B)}",
+    );
+    assert_near(ran.metric("a"), 0.715_827_068_7, 1e-7);
+    assert_near(ran.metric("b"), 9.185_534_765e-6, 1e-7);
+}
+
+#[test]
+fn a_stiff_model_is_fitted() {
+    let lab = Lab::with(&format!(
+        "{FOLLOWER}data: {{file: y.csv, time: day, series: {{y: y}}}}\nfit: {{estimate: {{a: [0.1, 5]}}, match: [{{model: x, data: data.y}}]}}"
+    ));
+    lab.write("y.csv", daily(1..=20, |t| 2.5 * t.sin()));
+    assert_near(lab.run(&[]).estimates("a")[0], 2.5, 1e-6);
+}
