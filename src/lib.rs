@@ -23,6 +23,7 @@ mod cli;
 mod control;
 mod data;
 mod error;
+mod exchange;
 mod expr;
 mod fit;
 mod format;

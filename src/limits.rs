@@ -35,3 +35,10 @@ pub const MPC_MOVES: usize = 4096;
 /// In all the chains of a stage.
 pub const POSTERIOR_DRAWS: u64 = 10_000_000;
 pub const FIT_WINDOWS: usize = 10_000;
+/// Of an SBML file or a PEtab table.
+pub const EXCHANGE_BYTES: u64 = 32 << 20;
+/// Of XML elements, and of a formula with its functions written out.
+pub const XML_DEPTH: usize = 200;
+pub const XML_NODES: u32 = 2_000_000;
+/// Symbols and reactions of an SBML model, and series of a PEtab problem.
+pub const EXCHANGE_NAMES: usize = 10_000;

@@ -57,8 +57,9 @@ impl Arguments {
     }
 
     pub fn reads_settings(&self) -> bool {
-        use Command::{Completions, Models, New, Schema};
-        !self.no_settings && !matches!(self.command, New { .. } | Models { .. } | Schema | Completions { .. })
+        use Command::{Completions, Import, Models, New, Schema};
+        !self.no_settings
+            && !matches!(self.command, New { .. } | Import { .. } | Models { .. } | Schema | Completions { .. })
     }
 }
 
@@ -86,7 +87,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  epiloop show results/outbreak --table trajectories --format csv > curves.csv")]
     Show {
         result: PathBuf,
-        /// runs, trajectories, baselines, decisions, fits, curves, claims, summary or sensitivity
+        /// runs, trajectories, baselines, decisions, plans, fits, curves, profiles, posterior, claims, summary or sensitivity
         #[arg(long, default_value = "runs")]
         table: String,
         #[arg(long, value_enum, default_value_t)]
@@ -138,6 +139,14 @@ pub enum Command {
         /// Copy this shipped experiment, with all that it needs
         #[arg(long, value_name = "EXPERIMENT", value_parser = super::new::shipped_names().collect::<Vec<_>>())]
         from: Option<String>,
+    },
+    /// Print an SBML model or a PEtab problem as a spec
+    #[command(after_help = "Examples:\n  epiloop import model.xml\n  epiloop import problem.yaml --to imported")]
+    Import {
+        file: PathBuf,
+        /// Write DIR/spec.yaml, with its data
+        #[arg(long, value_name = "DIR")]
+        to: Option<PathBuf>,
     },
     /// List the built-in models, or print one
     Models { name: Option<String> },

@@ -78,6 +78,7 @@ fn perform(command: Command, settings: &Settings, report: &mut junit::Report) ->
         }
         Command::Config { .. } => config::config(settings),
         Command::New { name, from } => new::new(name.as_deref(), from.as_deref())?,
+        Command::Import { file, to } => new::import(&file, to.as_deref())?,
         Command::Models { name } => models(name.as_deref())?,
         Command::Schema => say(format_args!("{:#}", spec::json_schema())),
         Command::Completions { shell } => {

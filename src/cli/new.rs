@@ -1,11 +1,13 @@
-//! `new`: a starter spec, or a copy of a shipped experiment.
+//! `new` and `import`: a spec to start from.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use include_dir::{Dir, include_dir};
 
-use super::print::say;
+use super::print::{self, say};
 use crate::error::{Diagnostic, Result};
+use crate::exchange::{self, Imported};
 use crate::plan::Plan;
 use crate::runner::slurm::shell_word;
 use crate::spec::{ACCEPTED, Contents, Files, Spec, is_plain_file_name, tidy};
@@ -44,13 +46,33 @@ pub fn new(name: Option<&str>, from: Option<&str>) -> Result<()> {
         let problem = Diagnostic::new(format!("`{name}` cannot name a spec"));
         return Err(problem.help("use letters, digits, `-` and `_`; the spec is written to the current folder").into());
     }
-    let spec = format!("{stem}.yaml");
     let starter = || Ok(Contents::from([(PathBuf::new(), include_bytes!("starter.yaml")[..].into())]));
     let mut files: Vec<_> = from.map_or_else(starter, copy_of)?.into_iter().collect();
-    files[0].0 = PathBuf::from(&spec);
+    files[0].0 = PathBuf::from(format!("{stem}.yaml"));
+    write_all(files)
+}
+
+pub fn import(file: &Path, to: Option<&Path>) -> Result<()> {
+    let Imported { spec, data } = exchange::import(file)?;
+    let Some(folder) = to else {
+        data.iter().for_each(|(name, _)| say(format_args!("# With `--to DIR`, this is written together with {name}.")));
+        print::write(spec.as_bytes());
+        return Ok(());
+    };
+    write_all(
+        [("spec.yaml", spec)]
+            .into_iter()
+            .chain(data)
+            .map(|(name, text)| (folder.join(name), text.as_bytes().into()))
+            .collect(),
+    )
+}
+
+/// The spec is the first. Nothing is written if any would replace another file.
+fn write_all(mut files: Vec<(PathBuf, Arc<[u8]>)>) -> Result<()> {
+    let spec = files[0].0.display().to_string();
     // Experiments share fragments and data, so an equal file is no obstacle.
-    let is_there =
-        |(path, bytes): &(PathBuf, std::sync::Arc<[u8]>)| std::fs::read(path).is_ok_and(|own| own == **bytes);
+    let is_there = |(path, bytes): &(PathBuf, Arc<[u8]>)| std::fs::read(path).is_ok_and(|own| own == **bytes);
     files.retain(|file| file.0 == Path::new(&spec) || !is_there(file));
     let is_taken =
         |path: &&PathBuf| path.symlink_metadata().is_ok() || files.iter().filter(|file| file.0 == **path).count() > 1;

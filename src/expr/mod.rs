@@ -13,6 +13,7 @@ mod lanes;
 mod matrix;
 mod op;
 mod parse;
+mod print;
 mod tape;
 #[cfg(test)]
 mod tests;
@@ -23,5 +24,5 @@ pub use graph::{Graph, Id, Term, Var};
 pub use interval::Interval;
 pub use lanes::{LANES, Machine};
 pub use op::Op;
-pub use parse::{Ast, Comparison, Reference, SyntaxError, parse, parse_date, parse_number};
+pub use parse::{Ast, Comparison, RESERVED, Reference, SyntaxError, parse, parse_date, parse_number};
 pub use tape::{Assignments, Program, ProgramBuilder, Routine};

@@ -5,6 +5,10 @@ use chrono::NaiveDate;
 use super::Op;
 use crate::{format, limits};
 
+/// Names that expressions or the result's tables already use.
+pub const RESERVED: [&str; 12] =
+    ["t", "date", "run", "scenario", "sample", "status", "error", "baseline", "data", "observed", "and", "or"];
+
 /// A name as written: `beta`, `data.cases` or `contacts[age, j]`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reference {

@@ -223,6 +223,20 @@ fn operators_bind_as_in_mathematics() {
 }
 
 #[test]
+fn a_tree_is_printed_with_the_brackets_that_it_needs() {
+    for text in [
+        "a - (b - c) * -d / (e * f)",
+        "(-a)^-b + (a^b)^c + a^b^c",
+        "-(a + b) - -1.5e-9",
+        "(a or b) and not c < 1",
+        "(a < b) == max(j in k, x[j])",
+    ] {
+        assert_eq!(parse(text).unwrap().to_string(), text);
+    }
+    assert_eq!(parse("((a * b)) + (c / (d))").unwrap().to_string(), "a * b + c / d");
+}
+
+#[test]
 fn a_date_is_never_a_subtraction() {
     assert_eq!(parse("1970-02-01"), Ok(Ast::Date(31.0)));
     assert!(parse("2021-02-29").unwrap_err().message.contains("calendar"));

@@ -73,7 +73,10 @@ impl Integrator {
             stochastic::check(scope, system)?;
         }
         let mut system = system.clone();
-        let marks = jumps::hold(scope, &mut system, method, until);
+        let mut marks = jumps::hold(scope, &mut system, method, until);
+        if let Method::Adaptive(_) = method {
+            marks.extend(jumps::mark_windows(scope, &conditions, until));
+        }
         let (system, mut builder) = (&system, ProgramBuilder::default());
         let guard = guarded.then(|| Guard::new(scope, system));
 

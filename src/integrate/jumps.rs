@@ -108,13 +108,41 @@ pub fn hold(scope: &mut Scope, system: &mut System, method: Method, until: f64) 
     scope.graph.variables(&Vec::from_iter(marks))
 }
 
-fn signal(scope: &mut Scope, id: Id, span: Interval, method: Method) -> Option<Id> {
-    let id = scope.pin(id);
+/// Signals that mark a break point inside every stretch of time in which a trigger's condition could hold and then
+/// cease, so that no step passes over it.
+pub fn mark_windows(scope: &mut Scope, conditions: &[Id], until: f64) -> Vec<Var> {
+    let (span, mut marks) = (Interval { low: scope.earliest, high: until }, Vec::new());
+    for &condition in conditions {
+        let courses = courses(scope, &[condition]);
+        let compares_time = |id: Id| scope.graph.term(id).operands().any(|own| courses[&own] == Course::Timed);
+        let timed: Vec<Id> =
+            courses.keys().copied().filter(|id| courses[id] == Course::Piecewise && compares_time(*id)).collect();
+        let is_simple = |&id: &Id| scope.graph.term(id).operands().all(|own| !turns(scope, own));
+        if timed.len() > 1 || !timed.iter().all(is_simple) {
+            let pinned: Vec<Id> = timed.into_iter().map(|id| scope.pin(id)).collect();
+            let mut times: Vec<f64> = pinned.into_iter().filter_map(|id| located(scope, id, span)).flatten().collect();
+            times.sort_by(f64::total_cmp);
+            times.dedup();
+            let middles: Vec<f64> =
+                [f64::NEG_INFINITY].into_iter().chain(times.windows(2).map(|pair| 0.5 * (pair[0] + pair[1]))).collect();
+            let series = Arc::new(Series::new(middles.clone(), vec![0.0; middles.len()]));
+            marks.push(scope.follow(&format!("windows {condition:?}"), &series, false));
+        }
+    }
+    scope.graph.variables(&marks)
+}
+
+fn located(scope: &Scope, id: Id, span: Interval) -> Option<Vec<f64>> {
     let range_of = |var: Var, stretch: Interval| match scope.signal_of(var) {
         Some(signal) => Interval::around(signal.series.during(stretch.low, stretch.high)),
         None => stretch,
     };
-    let jumps = scope.graph.jumps(id, span, range_of)?;
+    scope.graph.jumps(id, span, range_of)
+}
+
+fn signal(scope: &mut Scope, id: Id, span: Interval, method: Method) -> Option<Id> {
+    let id = scope.pin(id);
+    let jumps = located(scope, id, span)?;
     let value_at = |t: f64| {
         let of_var = |var| scope.signal_of(var).map_or(t, |signal| signal.series.at(t).unwrap_or(f64::NAN));
         scope.graph.evaluate(&[id], of_var)[0]

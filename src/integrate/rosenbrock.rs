@@ -83,6 +83,17 @@ const STAGES: [Stage; 8] = [
     },
 ];
 
+/// The stages' weights in the state halfway through a step: the least that meet the conditions of order four.
+const HALFWAY: [f64; 7] = [
+    2.463513988702666,
+    1.7273757441095114,
+    -0.5081874208531932,
+    0.508633454580925,
+    -0.024236283068766996,
+    0.0602361884250924,
+    0.08392765370651822,
+];
+
 /// The rates' derivatives in the states, and in time. One that is not finite, as of a root at zero, counts as none.
 fn jacobian(graph: &mut Graph, field: &Field, t: Id) -> Option<(Vec<Sparse>, Vec<Id>)> {
     let (vars, zero) = ([&field.states[..], &[field.time]].concat(), graph.constant(0.0));
@@ -107,7 +118,7 @@ pub(super) fn step(graph: &mut Graph, field: &Field, t: Id, h: Id) -> Option<Tri
     let shift = graph.with(Op::Div, inverse, GAMMA);
     let factored = graph.factor_shifted(shift, &jacobian, 2 * limits::MODEL_TERMS)?;
 
-    let (mut stages, mut point) = (Vec::<Vec<Id>>::new(), state.clone());
+    let (mut stages, mut slopes, mut point) = (Vec::<Vec<Id>>::new(), Vec::new(), state.clone());
     for stage in STAGES {
         if !stages.is_empty() {
             let direction = combination(graph, stage.reach, &stages);
@@ -115,7 +126,7 @@ pub(super) fn step(graph: &mut Graph, field: &Field, t: Id, h: Id) -> Option<Tri
         }
         let (reach, drift) = (graph.with(Op::Mul, h, stage.share), graph.with(Op::Mul, h, stage.drift));
         let time = if stages.is_empty() { t } else { graph.add(t, reach) };
-        let mut right = field.slope(graph, &point, time);
+        let mut right = slopes.push_mut(field.slope(graph, &point, time)).clone();
         if in_time.iter().any(|&own| graph.value(own) != Some(0.0)) {
             right = moved(graph, &right, drift, &in_time);
         }
@@ -125,6 +136,22 @@ pub(super) fn step(graph: &mut Graph, field: &Field, t: Id, h: Id) -> Option<Tri
         }
         stages.push(factored.solve(graph, &right));
     }
-    let errors = stages.pop()?;
-    Some(Trial { next: moved(graph, &point, one, &errors), errors, factor: one })
+
+    // The pair's own estimate is blind to the error in a state that only adds up a rate, as a counter does. Simpson's
+    // rule is not. Solving with its defect twice leaves out what decays within the step.
+    let (direction, half) = (combination(graph, &HALFWAY, &stages), graph.with(Op::Mul, h, 0.5));
+    let (halfway, time) = (moved(graph, &state, one, &direction), graph.add(t, half));
+    let rule = [
+        slopes.swap_remove(0),
+        field.slope(graph, &halfway, time),
+        slopes.swap_remove(0),
+        combination(graph, STAGES[7].reach, &stages),
+    ];
+    let mean = combination(graph, &[-1.0 / 6.0, -4.0 / 6.0, -1.0 / 6.0], &rule);
+    let defect = moved(graph, &mean, inverse, &rule[3]);
+    let damped = (0..2).fold(defect, |own, _| factored.solve(graph, &own));
+    let (weight, last) = (graph.with(Op::Mul, shift, 0.5 / GAMMA), stages.pop()?);
+    let [own, damped] =
+        [&last, &damped].map(|errors| Vec::from_iter(errors.iter().map(|&error| graph.unary(Op::Abs, error))));
+    Some(Trial { next: moved(graph, &point, one, &last), errors: moved(graph, &own, weight, &damped), factor: one })
 }

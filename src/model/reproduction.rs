@@ -76,10 +76,11 @@ impl Scope<'_> {
         let infected = self.graph.variables(&listed);
         let Rates { infections, transitions } = self.rates(&infected, problem)?;
         let (graph, most) = (&mut self.graph, limits::MODEL_TERMS);
+        let can_grow = graph.assume_finite || graph.variables(&infections).iter().any(|var| infected.contains(var));
         let (infections, transitions) =
             (graph.per_unit(&infections, &infected), graph.per_unit(&transitions, &infected));
         let entries: Vec<usize> = (0..infected.len()).filter(|&at| !infections[at].is_empty()).collect();
-        if entries.is_empty() && !graph.assume_finite {
+        if !can_grow {
             let message = "no flow into these compartments from another grows with them";
             return Err(problem(message).help("list every infected compartment, and no susceptible one").into());
         }

@@ -13,9 +13,6 @@ use crate::spec::language::{Parameter, Schedule, TableSpec, Values, World};
 use crate::spec::{Expr, Layers, Placed};
 use crate::warning::Code;
 
-/// Names that expressions or the result's tables already use.
-const RESERVED: [&str; 9] = ["t", "date", "run", "scenario", "sample", "status", "error", "baseline", "data"];
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     State,
@@ -351,7 +348,7 @@ impl Symbols {
 }
 
 fn check_name(name: &str, origin: &Origin) -> Checked<()> {
-    if RESERVED.contains(&name) || ["observed", "and", "or"].contains(&name) {
+    if expr::RESERVED.contains(&name) {
         return Err(origin.error(format!("`{name}` is a name that epiloop itself uses")).help("choose another name"));
     }
     match expr::parse(name) {

@@ -66,7 +66,8 @@ pub struct System {
 impl System {
     /// The system that starts at the scope's earliest time.
     pub fn compile(scope: &mut Scope) -> Built<Self> {
-        let (model, events) = (&scope.world.dynamics().model, &scope.world.dynamics().events);
+        let model = &scope.world.dynamics().model;
+        let events: Vec<&EventSpec> = model.events.iter().chain(scope.world.dynamics().events.iter()).collect();
         if scope.states.is_empty() {
             return Err(model
                 .key()

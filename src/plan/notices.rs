@@ -38,8 +38,19 @@ pub fn planned(work: &Workload, layout: &Layout, outlines: &[Outline]) -> Warnin
 
 /// An event that some run, fit or prediction reaches may well be beyond the end of another.
 fn name_idle_events(outlines: &[Outline], warnings: &mut Warnings) {
-    let all =
-        || outlines.iter().flat_map(|own| own.outcome.notes.events.iter().map(|event| (event, own.outcome.horizon)));
+    // A model's own events say nothing of the horizon that it is run over.
+    let of_models: Vec<&Origin> = outlines
+        .iter()
+        .flat_map(|own| own.world.dynamics().model.events.iter())
+        .flat_map(|own| &own.at)
+        .map(Placed::origin)
+        .collect();
+    let all = || {
+        outlines
+            .iter()
+            .flat_map(|own| own.outcome.notes.events.iter().map(|event| (event, own.outcome.horizon)))
+            .filter(|own| !of_models.contains(&&own.0.origin))
+    };
     let identity = |event: &Occasion, horizon: Horizon| {
         (format!("{:?}", event.origin), (event.at + horizon.day_zero.unwrap_or(0.0)).to_bits())
     };

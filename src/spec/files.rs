@@ -8,7 +8,7 @@ use include_dir::{Dir, include_dir};
 use indexmap::IndexMap;
 
 use super::scalar::{File, Placed};
-use crate::error::{Checked, Diagnostic, Origin};
+use crate::error::{Checked, Diagnostic, Origin, Source};
 
 static MODELS: Dir = include_dir!("$CARGO_MANIFEST_DIR/src/model/library");
 
@@ -39,6 +39,11 @@ impl Files {
 
     pub fn read_table(&self, file: &File, limit: u64) -> Checked<Arc<[u8]>> {
         self.read(&file.path(), limit, Some(file.origin()))
+    }
+
+    pub fn text(&self, path: &Path, limit: u64, named_at: Option<&Origin>) -> Checked<Arc<Source>> {
+        let text = decode(&self.read(path, limit, named_at)?);
+        Ok(Source::new(tidy(path).display().to_string(), path.parent().unwrap_or(Path::new("")), text))
     }
 
     /// `named_at` is the place that asks for the file.

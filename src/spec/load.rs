@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::files::{Files, built_in_models, decode, tidy};
+use super::files::{Files, built_in_models, tidy};
 use super::language::SPEC;
 use super::node::{Entries, Node, canonical_key};
 use super::overlay::overlay;
@@ -12,6 +12,7 @@ use super::survey::Survey;
 use super::walk::walk;
 use super::yaml;
 use crate::error::{Checked, Origin, Source};
+use crate::exchange::model_of;
 use crate::limits;
 
 pub struct Loader<'a> {
@@ -54,8 +55,7 @@ impl<'a> Loader<'a> {
                 return Err(node.error(message).help("merge some of them"));
             }
         }
-        let text = decode(&self.files.read(path, limits::SPEC_BYTES, named_at.map(Node::origin))?);
-        let source = Source::new(name.display().to_string(), path.parent().unwrap_or(Path::new("")), text);
+        let source = self.files.text(path, limits::SPEC_BYTES, named_at.map(Node::origin))?;
         let node = yaml::parse(&source, &mut self.survey.problems)?;
         if !node.is_map() {
             let problem = Origin::at(&source, 1, 0).error("this file holds no keys");
@@ -124,6 +124,11 @@ impl<'a> Loader<'a> {
             let source = Source::new(format!("built-in model {name}"), "", text);
             let model = yaml::parse(&source, &mut self.survey.problems)?;
             prepared(self, model)?
+        } else if [".xml", ".sbml"].iter().any(|suffix| name.to_lowercase().ends_with(suffix)) {
+            let file = self.files.text(&path_of(node), limits::EXCHANGE_BYTES, Some(node.origin()))?;
+            let source = Source::new(format!("{}, as imported", file.name), "", model_of(&file)?);
+            let model = yaml::parse(&source, &mut self.survey.problems)?.remove("model");
+            prepared(self, model.unwrap_or_else(|| node.with_entries([])))?
         } else if name.contains(['.', '/', '\\']) {
             let only_a_model =
                 |node: Node| node.get("model").filter(|_| node.entries().count() == 1).cloned().unwrap_or(node);

@@ -9,6 +9,7 @@ mod declare;
 mod files;
 pub mod language;
 mod layers;
+mod listing;
 mod load;
 mod node;
 mod overlay;
@@ -30,6 +31,7 @@ mod yaml;
 
 pub use collections::{Layers, List, Named};
 pub use files::{Contents, Files, built_in_models, decode, relative_to, tidy};
+pub use listing::Listing;
 pub use node::family;
 pub use preferences::{Preferences, PreferencesFile};
 pub use resolve::{ACCEPTED, Spec, is_plain_file_name};

@@ -8,6 +8,7 @@ fn an_event_fires_at_its_own_time() {
     let cases = [
         ("when: X >= 10", "", 3.0, 3.0 * tenfold),
         ("when: X >= 10, once: true", "", 1.0, tenfold),
+        ("when: t > 5 and t < 5.001", "", 1.0, 5.0),
         ("when: X >= 0.5", "", 0.0, 0.0),
         ("at: 2.5, every: 7, until: 23.5", "", 3.0, 16.5),
         // 1.15^17 is the first power above 10.

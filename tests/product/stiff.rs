@@ -47,3 +47,13 @@ fn a_stiff_model_is_fitted() {
     lab.write("y.csv", daily(1..=20, |t| 2.5 * t.sin()));
     assert_near(lab.run(&[]).estimates("a")[0], 2.5, 1e-6);
 }
+
+#[test]
+fn a_state_that_only_adds_up_a_rate_has_its_error_controlled() {
+    let ran = sound(
+        "model: {states: {clock: 0, wave: 2, late: 2}, derivatives: {clock: 1, wave: cos(clock), late: clock > 3.3}}
+horizon: {end: 20, step: 20}\nsolver: {method: stiff}\nmetrics: {a: final(wave), b: final(late)}",
+    );
+    assert_near(ran.metric("a"), 2.0 + 20f64.sin(), 1e-6);
+    assert_near(ran.metric("b"), 18.7, 1e-6);
+}

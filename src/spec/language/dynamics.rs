@@ -154,6 +154,8 @@ block! {
         flows: Named<Expr> => keys_are(Role::Target),
         /// Added to a state's flows
         derivatives: Named<Expr> => keys_are(Role::Target),
+        /// Events that belong to the model, and come before the spec's
+        events: List<EventSpec>,
     }
 }
 
