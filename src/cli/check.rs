@@ -77,9 +77,11 @@ fn announce(name: &str, finding: &Finding) {
 fn own_failures(results: &Results) -> Result<Vec<String>> {
     let digest = Digest::new(results, &results.table("runs")?, 5)?;
     let runs = digest.failures.rows.iter().map(|cells| format!("failed run {}", cells.join(", ")));
-    let claims = digest.claims.iter().filter(|claim| !claim.passed).map(|claim| {
-        format!("claim {}: {} (expected: {}; computed: {})", claim.verdict, claim.says, claim.published, claim.computed)
-    });
+    let claims = digest
+        .claims
+        .iter()
+        .filter(|claim| !claim.passed)
+        .map(|claim| format!("claim {}: {} ({})", claim.verdict, claim.says, claim.finding));
     Ok(runs.chain(claims).collect())
 }
 

@@ -23,6 +23,7 @@ pub fn config(settings: &Settings) {
         rows: Settings::KEYS.into_iter().zip(values).map(row).collect(),
         numeric: vec![false; 3],
         omitted: 0,
+        remarks: Vec::new(),
     });
 
     let listed = |names: String| if names.is_empty() { "none".to_owned() } else { printable(&names) };

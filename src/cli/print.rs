@@ -105,4 +105,5 @@ pub fn sheet(sheet: &Sheet) {
     if sheet.omitted > 0 {
         say(format_args!("… and {} more", sheet.omitted));
     }
+    sheet.remarks.iter().for_each(|remark| say(printable(remark)));
 }

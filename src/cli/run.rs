@@ -92,9 +92,12 @@ pub fn summarise(results: &Results, strict: bool) -> Result<Passed> {
         } else {
             GOOD
         };
-        let text = printable(&format!("{} (expected: {}; computed: {})", claim.says, claim.published, claim.computed));
+        let text = printable(&claim.says);
         say(format_args!("{}{style}{:<10}{style:#}  {text}", if index == 0 { "\n" } else { "" }, claim.verdict));
-        claim.remarks.iter().for_each(|remark| say(format_args!("{:12}{}", "", printable(remark))));
+        [&claim.finding]
+            .into_iter()
+            .chain(&claim.remarks)
+            .for_each(|remark| say(format_args!("{:12}{}", "", printable(remark))));
     }
     say(format_args!("\nReport: {}", results.path().join(REPORT).display()));
     Ok(results.passed()? && is_quiet_enough)

@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 
 use super::layout::{self, Layout, Outline};
 use super::workload::Workload;
-use super::{claims, columns, notices, plots};
+use super::{account, claims, columns, notices, plots};
 use crate::error::Diagnostics;
 use crate::spec::Spec;
 use crate::store::{FORMAT_VERSION, Hashes, Manifest, Presentation, Shape, Tally};
@@ -87,6 +87,7 @@ fn presentation(work: &Workload, shape: &Shape, outlines: &[Outline], problems: 
         title: study.title.as_ref().map(|title| title.text().to_owned()),
         claims: work.claims.iter().map(|planned| planned.claim.clone()).collect(),
         figures: problems.keep(plots::read(work, shape, outlines)).unwrap_or_default(),
+        accounts: account::of_scenarios(work, outlines),
         allow: problems.keep(notices::allowed(&work.spec)).unwrap_or_default(),
         tolerance,
         column_tolerances,

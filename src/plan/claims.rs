@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::grid::{Grid, Selection};
 use crate::error::Checked;
-use crate::expr::parse_date;
+use crate::expr::{Ast, parse_date};
 use crate::spec::language::{CheckSpec, ClaimSpec, ToleranceSpec};
 use crate::spec::{Expr, Placed, Scalar, Spec, Text};
 use crate::store::{Claim, Tolerance};
@@ -12,7 +12,30 @@ use crate::store::{Claim, Tolerance};
 pub struct PlannedClaim {
     pub claim: Claim,
     pub expression: Expr,
+    /// The whole of it, and then its sides.
+    pub parts: Vec<Ast>,
     pub selection: Selection,
+}
+
+/// What a condition compares, apart from plain values, each with whether the other side is a date.
+fn add_sides<'a>(condition: &'a Ast, found: &mut Vec<(&'a Ast, bool)>) {
+    const MOST: usize = 8;
+    match condition {
+        Ast::Call { name, arguments, .. } if ["and", "or", "not"].contains(&name.as_str()) => {
+            arguments.iter().for_each(|own| add_sides(own, found))
+        }
+        Ast::Compare(_, sides) => {
+            for (side, other) in [(&sides[0], &sides[1]), (&sides[1], &sides[0])]
+                .into_iter()
+                .filter(|own| !own.0.references().is_empty())
+            {
+                if found.len() < MOST && !found.iter().any(|own| own.0.to_string() == side.to_string()) {
+                    found.push((side, matches!(other, Ast::Date(_))));
+                }
+            }
+        }
+        _ => {}
+    }
 }
 
 pub fn read(spec: &Spec, grid: &Grid, node: &ClaimSpec) -> Checked<PlannedClaim> {
@@ -47,7 +70,16 @@ pub fn read(spec: &Spec, grid: &Grid, node: &ClaimSpec) -> Checked<PlannedClaim>
         }
     };
     claim.expression = expression.text().to_owned();
-    Ok(PlannedClaim { claim, expression: expression.clone(), selection: Selection::read(spec, grid, &node.r#where)? })
+    let mut compared = Vec::new();
+    node.holds.iter().try_for_each(|condition| condition.ast().map(|ast| add_sides(ast, &mut compared)))?;
+    claim.sides = compared.iter().map(|(side, is_date)| (side.to_string(), *is_date)).collect();
+    let parts = [expression.ast()?].into_iter().chain(compared.iter().map(|own| own.0)).cloned().collect();
+    Ok(PlannedClaim {
+        claim,
+        parts,
+        expression: expression.clone(),
+        selection: Selection::read(spec, grid, &node.r#where)?,
+    })
 }
 
 fn finite(node: &Scalar) -> Checked<f64> {

@@ -1,5 +1,6 @@
 //! A spec that has been checked in full, with the layout of its result: its runs, samples, claims and plots.
 
+mod account;
 mod checked;
 mod claims;
 mod columns;
@@ -9,6 +10,8 @@ mod notices;
 mod overlays;
 mod plots;
 mod sampler;
+mod titles;
+mod wording;
 mod workload;
 
 pub use checked::Plan;

@@ -4,8 +4,8 @@ use indexmap::IndexSet;
 
 use super::grid::Selection;
 use super::layout::Outline;
-use super::overlays;
 use super::workload::Workload;
+use super::{overlays, titles};
 use crate::error::{Checked, Diagnostics};
 use crate::model::Built;
 use crate::spec::language::{IntervalMethod, PlotKind, PlotSpec, StageSpec, World};
@@ -34,6 +34,9 @@ pub fn read(work: &Workload, shape: &Shape, outlines: &[Outline]) -> Result<Vec<
             .map(|number| if number == 1 { stem.clone() } else { format!("{stem}-{number}") })
             .find(|name| !is_taken(name))
             .unwrap_or(stem);
+        if node.title.is_none() && figures.iter().any(|other| other.title == figure.title) {
+            figure.title += &format!(" ({})", figure.name);
+        }
         figures.push(figure);
     }
     problems.or(figures)
@@ -53,6 +56,16 @@ fn chosen<S: AsRef<str>>(
             .suggest(item.text(), known.clone())),
     };
     names.iter().map(check).collect()
+}
+
+fn size(written: &[Text]) -> Checked<Vec<f64>> {
+    let side = |(at, side): (usize, &Text)| match side.number()? {
+        millimetres @ 40.0..=600.0 if at < 2 => Ok(millimetres),
+        _ => Err(side
+            .error("a size is a width, or a width and a height, of 40 to 600 millimetres")
+            .help("a journal's column is about 85")),
+    };
+    written.iter().enumerate().map(side).collect()
 }
 
 fn listed(names: &Option<List<Text, true>>) -> &[Text] {
@@ -138,12 +151,9 @@ impl Reader<'_> {
         let selection = Selection::read(&work.spec, &work.grid, &node.r#where)?;
         let mut figure = Figure {
             kind,
-            title: node
-                .title
-                .as_ref()
-                .or(work.spec.study.title.as_ref())
-                .map_or(&*work.spec.name, |own| own.text())
-                .into(),
+            size: size(&node.size)?,
+            is_free: node.share_y == Some(false),
+            best: node.best.unwrap_or_default(),
             label: node.label.as_ref().map(|label| label.text().to_owned()),
             log: node.log == Some(true),
             filter: selection.labels.clone(),
@@ -166,6 +176,8 @@ impl Reader<'_> {
             figure.overlays = overlays::read(work, outlines, node, &figure.y, &selection)?;
         }
 
+        figure.title =
+            node.title.as_ref().map_or_else(|| titles::describe(&figure, shape), |own| own.text().to_owned());
         let subject = match (figure.stage.as_str(), figure.value.as_str(), &figure.y[..]) {
             ("", "", [single]) if !matches!(kind, PlotKind::Sweep | PlotKind::Sensitivity) => single.as_str(),
             ("", "", _) => figure.x.as_str(),
@@ -219,6 +231,7 @@ impl Reader<'_> {
                     columns.iter().filter(|name| states.contains(name.as_str())).cloned().collect();
                 let usual = if usual.is_empty() { columns.iter().cloned().collect() } else { usual };
                 figure.y = or_first(stored(y)?, &usual, if shape.runs == 1 { 8 } else { 4 });
+                figure.y2 = stored(node.y2.as_slice())?.pop();
                 let driven = shape.inputs.iter().filter(|input| columns.contains(*input)).take(4).cloned();
                 figure.inputs = node.inputs.as_deref().map_or(Ok(driven.collect()), stored)?;
                 let all: IndexSet<&String> = self.worlds().flat_map(|world| world.baselines.keys()).collect();
@@ -232,6 +245,7 @@ impl Reader<'_> {
             }
             PlotKind::Sweep => {
                 (figure.x, figure.y) = (one("x", swept(x))?, or_first(metrics(y)?, &shape.metrics, 6));
+                figure.y2 = metrics(node.y2.as_slice())?.pop();
             }
             PlotKind::Heatmap => {
                 (figure.x, figure.y, figure.value) =

@@ -83,7 +83,10 @@ impl Workload {
             bindings: self.bindings(runs),
             samples: &self.sampler,
             runs,
-            claims: self.claims_of(runs[0]).map(|(_, claim)| &claim.expression).collect(),
+            claims: self
+                .claims_of(runs[0])
+                .flat_map(|(_, claim)| claim.parts.iter().map(|part| (&claim.expression, part)))
+                .collect(),
             columns: &self.columns,
             world,
         }

@@ -11,8 +11,8 @@ use super::raster::{self, Raster};
 
 /// Plotters' coordinates are whole numbers, so curves are only smooth on a finer grid than the pixels.
 const FINE: f64 = 8.0;
-/// A PNG's pixels for each pixel of the layout.
-const SHARPNESS: f64 = 1.5;
+/// A PNG's pixels for each pixel of the layout: for a screen, and for paper.
+const SHARPNESS: [f64; 2] = [1.5, 3.0];
 
 #[derive(Clone, Debug)]
 enum Shape {
@@ -40,6 +40,8 @@ impl std::fmt::Debug for Lettering {
 #[derive(Debug, Default)]
 pub struct Canvas {
     pub size: Point,
+    /// Of a pixel, if it is meant for paper.
+    pub millimetres: Option<f64>,
     shapes: Vec<Shape>,
 }
 
@@ -132,16 +134,21 @@ impl Canvas {
     pub fn svg(&self) -> Result<String, String> {
         let (mut text, (width, height)) = (String::new(), fine(self.size));
         self.draw(&SVGBackend::with_string(&mut text, (width as u32, height as u32)).into_drawing_area())?;
-        let shown = format!(r#"width="{:.0}" height="{:.0}" stroke-linejoin="round""#, self.size.0, self.size.1);
+        let length =
+            |pixels: f64| self.millimetres.map_or(format!("{pixels:.0}"), |each| format!("{:.1}mm", pixels * each));
+        let shown =
+            format!(r#"width="{}" height="{}" stroke-linejoin="round""#, length(self.size.0), length(self.size.1));
         let text = text.replacen(&format!(r#"width="{width}" height="{height}""#), &shown, 1);
         // Users' text cannot hold `<`, so this only meets real elements.
         Ok(text.replace("<rect ", r#"<rect shape-rendering="crispEdges" "#))
     }
 
     pub fn png(&self) -> Result<Vec<u8>, String> {
-        let pixels = tiny_skia::Pixmap::new((self.size.0 * SHARPNESS) as u32, (self.size.1 * SHARPNESS) as u32);
+        let sharpness = SHARPNESS[usize::from(self.millimetres.is_some())];
+        let pixels = tiny_skia::Pixmap::new((self.size.0 * sharpness) as u32, (self.size.1 * sharpness) as u32);
         let mut pixels = pixels.ok_or("the picture has no size")?;
-        self.draw(&Raster { pixels: &mut pixels, zoom: (SHARPNESS / FINE) as f32 }.into_drawing_area())?;
-        raster::encode(&pixels).map_err(|cause| cause.to_string())
+        self.draw(&Raster { pixels: &mut pixels, zoom: (sharpness / FINE) as f32 }.into_drawing_area())?;
+        raster::encode(&pixels, self.millimetres.map(|each| (1e3 * sharpness / each).round() as u32))
+            .map_err(|cause| cause.to_string())
     }
 }

@@ -64,8 +64,10 @@ pub enum Mark {
     Block([Point; 2], RGBColor),
     /// Across the whole pane.
     Level(f64, Pen),
-    /// Beside a point, unless another note is in the way.
+    /// Beside a point, where nothing else is in the way.
     Note(Point, String),
+    /// In the middle between two corners, if it fits.
+    Inscription([Point; 2], String, RGBColor),
 }
 
 impl Mark {
@@ -75,7 +77,7 @@ impl Mark {
             Mark::Band(edges, ..) => edges.iter().flatten().copied().for_each(visit),
             Mark::Block(corners, _) => corners.iter().copied().for_each(visit),
             Mark::Level(y, _) => [(f64::NAN, *y)].into_iter().for_each(visit),
-            Mark::Note(..) => {}
+            Mark::Note(..) | Mark::Inscription(..) => {}
         }
     }
 }
@@ -109,6 +111,8 @@ pub struct Axis {
     pub label: String,
     pub scale: Scale,
     pub fit: Fit,
+    /// Vertical axes with the same quantity have one scale.
+    pub quantity: Option<String>,
 }
 
 /// Where an axis ends.
@@ -125,12 +129,16 @@ pub enum Fit {
 
 impl Axis {
     pub fn new(label: impl Into<String>, scale: Scale) -> Self {
-        Axis { label: label.into(), scale, fit: Fit::Loose }
+        Axis { label: label.into(), scale, fit: Fit::Loose, quantity: None }
     }
 
     pub fn time(day_zero: Option<f64>) -> Self {
         let (label, scale) = day_zero.map_or(("t", Scale::Linear), |zero| ("", Scale::Dates(zero)));
         Axis::new(label, scale).fitted(Fit::Tight)
+    }
+
+    pub fn of(self, quantity: &str) -> Self {
+        Axis { quantity: Some(quantity.to_owned()), ..self }
     }
 
     pub fn fitted(self, fit: Fit) -> Self {
@@ -144,6 +152,14 @@ pub struct Pane {
     pub marks: Vec<Mark>,
     /// In pixels. Panes without one share the panel's usual height.
     pub height: Option<f64>,
+    /// A second vertical axis, with its own marks.
+    pub right: Option<Box<Pane>>,
+}
+
+impl Pane {
+    pub fn new(y: Axis, marks: Vec<Mark>) -> Self {
+        Pane { y, marks, height: None, right: None }
+    }
 }
 
 /// Panes stacked on one horizontal axis.
@@ -156,7 +172,7 @@ pub struct Panel {
 
 impl Panel {
     pub fn single(heading: impl Into<String>, x: Axis, y: Axis, marks: Vec<Mark>) -> Self {
-        Panel { heading: heading.into(), x, panes: vec![Pane { y, marks, height: None }] }
+        Panel { heading: heading.into(), x, panes: vec![Pane::new(y, marks)] }
     }
 }
 
@@ -176,6 +192,9 @@ pub struct Chart {
     pub panels: Vec<Panel>,
     /// By default as suits their number.
     pub columns: Option<usize>,
+    /// As a figure has them.
+    pub is_free: bool,
+    pub size: Vec<f64>,
     pub legend: Vec<(String, Swatch)>,
     /// What the colours of a heat map mean, with the lowest and the highest value.
     pub colour_bar: Option<(Axis, [f64; 2])>,

@@ -41,11 +41,11 @@ pub fn fitted(text: &str, size: f64, room: f64) -> String {
     text.chars().take_while(fits).chain(['…']).collect()
 }
 
-/// Broken between words into at most three lines.
+/// Broken between words into at most six lines.
 pub fn wrapped(text: &str, size: f64, room: f64) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace().take(200) {
-        let is_last = lines.len() == 3;
+        let is_last = lines.len() == 6;
         match lines.last_mut() {
             Some(line) if is_last || width(&format!("{line} {word}"), size) <= room => *line += &format!(" {word}"),
             _ => lines.push(word.to_owned()),

@@ -4,8 +4,9 @@ use plotters::style::text_anchor::HPos;
 use plotters::style::{Color, RGBColor};
 
 use super::canvas::{Canvas, Lettering};
-use super::chart::{Axis, Chart, GREY, INK, Mark, Pane, Panel, Pen, Point, Scale, Swatch, ramp};
+use super::chart::{Axis, Chart, GREY, INK, Pane, Panel, Pen, Point, Scale, Swatch, ramp};
 use super::font;
+use super::frame::Frame;
 use super::ruler::{Extent, Ruler};
 
 const MARGIN: f64 = 16.0;
@@ -15,92 +16,169 @@ const LABEL: Lettering = Lettering { size: 13.0, colour: INK, anchor: HPos::Cent
 const TICK: Lettering = Lettering { size: 12.0, ..LABEL };
 const LONGEST_TICK: f64 = 130.0;
 
-/// A pane's place on the canvas, with its axes.
-struct Frame<'a> {
-    left: f64,
-    top: f64,
-    size: Point,
-    rulers: [&'a Ruler<'a>; 2],
-}
+/// The size of a pixel on paper, at which a tick's label has 7.5 points.
+const MILLIMETRES: f64 = 0.22;
 
 pub fn lay_out(chart: &Chart) -> Canvas {
-    let columns = chart.columns.unwrap_or(match chart.panels.len() {
+    let usual = chart.columns.unwrap_or(match chart.panels.len() {
         0 | 1 => 1,
         2 | 4 => 2,
         _ => 3,
     });
-    let (mut canvas, width) = (Canvas::default(), [800.0, 1040.0, 1320.0][columns.min(3) - 1]);
-    let (room, mut top) = (width - 2.0 * MARGIN, MARGIN);
-    let notes = chart.notes.join(" ");
-    for (text, size, colour) in [(&chart.title, 17.0, INK), (&notes, 12.0, RGBColor(90, 90, 90))] {
-        for line in font::wrapped(text, size, room) {
-            canvas.text((MARGIN, top + 0.6 * size), &line, Lettering { size, colour, anchor: HPos::Left, ..LABEL });
-            top += 1.45 * size;
-        }
+    let Some(&width) = chart.size.first() else {
+        let (width, height) = [(800.0, 360.0), (1040.0, 280.0), (1320.0, 240.0)][usual.min(3) - 1];
+        return Grid { chart, columns: usual, width, height, stretch: 1.0 }.draw();
+    };
+    let width = (width / MILLIMETRES).round();
+    let columns = chart.columns.unwrap_or(usual.min((width / 250.0) as usize).max(1));
+    let grid = |stretch: f64| Grid { chart, columns, width, height: 0.45 * width / columns as f64, stretch }.draw();
+    let mut canvas = grid(1.0);
+    if let Some(height) = chart.size.get(1).map(|height| (height / MILLIMETRES).round()) {
+        // The panes grow with the stretch, and the rest does not. They keep a least height.
+        let panes = (grid(2.0).size.1 - canvas.size.1).max(1.0);
+        canvas = grid((1.0 + (height - 1.0 - canvas.size.1) / panes).max(0.3));
+        canvas.size.1 = canvas.size.1.max(height);
     }
-    let usual_height = [360.0, 280.0, 240.0][columns.min(3) - 1];
-    for row in chart.panels.chunks(columns) {
-        let panel_width = room / columns as f64;
-        let place = |(at, panel)| {
-            draw_panel(&mut canvas, panel, (MARGIN + at as f64 * panel_width, top + 10.0), (panel_width, usual_height))
-        };
-        top = row.iter().enumerate().filter(|own| !own.1.panes.is_empty()).map(place).fold(top, f64::max);
-    }
-    if let Some((axis, ends)) = &chart.colour_bar {
-        top = draw_colour_bar(&mut canvas, axis, *ends, (width / 2.0 - 200.0, top + 12.0));
-    }
-    canvas.size = (width, (draw_legend(&mut canvas, &chart.legend, top + 6.0, width) + MARGIN / 2.0).ceil());
+    canvas.millimetres = Some(chart.size[0] / width);
     canvas
 }
 
-fn ruler<'a, 'b>(axis: &'a Axis, panes: impl IntoIterator<Item = &'b Pane>, pick: fn(Point) -> f64) -> Ruler<'a> {
-    let mut extent = Extent::default();
-    for mark in panes.into_iter().flat_map(|pane| &pane.marks) {
-        mark.for_each_point(|point| extent.include(&axis.scale, pick(point)));
-    }
-    Ruler::new(axis, extent)
+struct Grid<'a> {
+    chart: &'a Chart,
+    columns: usize,
+    width: f64,
+    /// What the main panes of a panel share, and a factor for all the panes.
+    height: f64,
+    stretch: f64,
 }
 
-/// Returns the panel's lower edge.
-fn draw_panel(canvas: &mut Canvas, panel: &Panel, (start, mut top): Point, (width, usual_height): Point) -> f64 {
-    let sharing = panel.panes.iter().filter(|pane| pane.height.is_none()).count() as f64;
-    let height = |pane: &Pane| pane.height.unwrap_or((usual_height / sharing).max(140.0));
-    let rulers: Vec<Ruler> = panel.panes.iter().map(|pane| ruler(&pane.y, [pane], |point| point.1)).collect();
-    let ticks_of = |(pane, ruler): (&Pane, &Ruler)| {
-        let spacing = if matches!(pane.y.scale, Scale::Labels(_)) { 13.0 } else { 36.0 };
-        let ticks = ruler.ticks(((height(pane) / spacing) as usize).max(3)).into_iter();
-        ticks.map(|(share, label)| (share, font::fitted(&label.replace('\n', " "), TICK.size, LONGEST_TICK))).collect()
-    };
-    let ticks: Vec<Vec<(f64, String)>> = panel.panes.iter().zip(&rulers).map(ticks_of).collect();
-    let widest = ticks.iter().flatten().map(|tick| font::width(&tick.1, TICK.size)).fold(24.0, f64::max);
-    let (left, inner) = (start + widest + 32.0, width - widest - 52.0);
-    let x = ruler(&panel.x, &panel.panes, |point| point.0);
-    let x_ticks = horizontal_ticks(&x, inner);
-    if !panel.heading.is_empty() {
-        let heading = font::fitted(&panel.heading, 14.0, inner);
-        canvas.text((left + inner / 2.0, top + 8.0), &heading, Lettering { size: 14.0, ..LABEL });
-        top += 22.0;
+fn extent<'a>(scale: &Scale, panes: impl IntoIterator<Item = &'a Pane>, pick: fn(Point) -> f64) -> Extent {
+    let mut extent = Extent::default();
+    for mark in panes.into_iter().flat_map(|pane| &pane.marks) {
+        mark.for_each_point(|point| extent.include(scale, pick(point)));
     }
-    for ((pane, y), ticks) in panel.panes.iter().zip(&rulers).zip(&ticks) {
-        let frame = Frame { left, top, size: (inner, height(pane)), rulers: [&x, y] };
-        for &(share, _) in &x_ticks {
-            canvas.line(&[frame.at(share, 0.0), frame.at(share, 1.0)], Pen::thin(GRID));
-        }
-        for (share, label) in ticks {
-            let (_, level) = frame.at(0.0, *share);
-            if !matches!(pane.y.scale, Scale::Labels(_)) {
-                canvas.line(&[(left, level), (left + inner, level)], Pen::thin(GRID));
+    extent
+}
+
+fn with_seconds(panes: &[Pane]) -> impl Iterator<Item = &Pane> {
+    panes.iter().chain(panes.iter().filter_map(|pane| pane.right.as_deref()))
+}
+
+/// A vertical axis with its ticks.
+struct Side<'a> {
+    pane: &'a Pane,
+    ruler: Ruler<'a>,
+    ticks: Vec<(f64, String)>,
+}
+
+impl Side<'_> {
+    fn width(&self) -> f64 {
+        self.ticks.iter().map(|tick| font::width(&tick.1, TICK.size)).fold(24.0, f64::max)
+    }
+
+    /// `edge` is 0 on the left, and 1 on the right. The label stands at `across`.
+    fn draw(&self, canvas: &mut Canvas, frame: &Frame, edge: f64, across: f64) {
+        for (share, label) in &self.ticks {
+            let (x, level) = frame.at(edge, *share);
+            if edge == 0.0 && !matches!(self.pane.y.scale, Scale::Labels(_)) {
+                canvas.line(&[(x, level), frame.at(1.0, *share)], Pen::thin(GRID));
             }
-            canvas.text((left - 6.0, level + 1.0), label, Lettering { anchor: HPos::Right, ..TICK });
+            let anchor = if edge == 0.0 { HPos::Right } else { HPos::Left };
+            canvas.text((x + 12.0 * edge - 6.0, level + 1.0), label, Lettering { anchor, ..TICK });
         }
-        frame.draw(canvas, &pane.marks);
-        let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0), (0.0, 0.0)];
-        canvas.line(&corners.map(|(x, y)| frame.at(x, y)), Pen::thin(GREY));
-        let label = font::fitted(&pane.y.label, LABEL.size, frame.size.1 + PANE_GAP);
-        canvas.text((start + 10.0, top + frame.size.1 / 2.0), &label, Lettering { upright: false, ..LABEL });
-        top += frame.size.1 + PANE_GAP;
+        frame.draw(canvas, &self.pane.marks);
+        let room = frame.size.1 + PANE_GAP;
+        let size = (LABEL.size * room / font::width(&self.pane.y.label, LABEL.size)).clamp(10.0, LABEL.size).floor();
+        canvas.text(
+            (across, frame.at(0.0, 0.5).1),
+            &font::fitted(&self.pane.y.label, size, room),
+            Lettering { upright: false, size, ..LABEL },
+        );
     }
-    draw_scale(canvas, &panel.x.label, &x_ticks, (left, top - PANE_GAP), inner)
+}
+
+impl Grid<'_> {
+    fn draw(&self) -> Canvas {
+        let (&Grid { chart, columns, width, .. }, mut canvas) = (self, Canvas::default());
+        let (room, mut top) = (width - 2.0 * MARGIN, MARGIN);
+        let (notes, heading) = (chart.notes.join(" "), if chart.size.is_empty() { 17.0 } else { 14.0 });
+        for (text, size, colour) in [(&chart.title, heading, INK), (&notes, 12.0, RGBColor(90, 90, 90))] {
+            for line in font::wrapped(text, size, room) {
+                canvas.text((MARGIN, top + 0.6 * size), &line, Lettering { size, colour, anchor: HPos::Left, ..LABEL });
+                top += 1.45 * size;
+            }
+        }
+        for row in chart.panels.chunks(columns) {
+            let each = room / columns as f64;
+            let place =
+                |(at, panel)| self.draw_panel(&mut canvas, panel, (MARGIN + at as f64 * each, top + 10.0), each);
+            top = row.iter().enumerate().filter(|own| !own.1.panes.is_empty()).map(place).fold(top, f64::max);
+        }
+        if let Some((axis, ends)) = &chart.colour_bar {
+            let length = (room - 40.0).min(400.0);
+            top = draw_colour_bar(&mut canvas, axis, *ends, ((width - length) / 2.0, top + 12.0), length);
+        }
+        canvas.size = (width, (draw_legend(&mut canvas, &chart.legend, top + 6.0, width) + MARGIN / 2.0).ceil());
+        canvas
+    }
+
+    fn side<'a>(&self, pane: &'a Pane, height: f64) -> Side<'a> {
+        let all = self.chart.panels.iter().flat_map(|panel| with_seconds(&panel.panes));
+        let is_alike = |other: &&Pane| {
+            pane.y.quantity.is_some()
+                && !self.chart.is_free
+                && (&other.y.quantity, &other.y.scale) == (&pane.y.quantity, &pane.y.scale)
+        };
+        let ruler = Ruler::new(&pane.y, extent(&pane.y.scale, all.filter(is_alike).chain([pane]), |point| point.1));
+        let spacing = if matches!(pane.y.scale, Scale::Labels(_)) { 15.0 } else { 36.0 };
+        let fewest =
+            (2..=6).map(|most| ruler.ticks(most.max((height / spacing) as usize))).find(|ticks| ticks.len() > 1);
+        let ticks = fewest.unwrap_or_else(|| ruler.ticks(3)).into_iter();
+        let ticks = ticks
+            .map(|(share, label)| {
+                (share, font::fitted(&label.replace('\n', " "), TICK.size, LONGEST_TICK.min(self.width / 4.0)))
+            })
+            .collect();
+        Side { pane, ruler, ticks }
+    }
+
+    /// Returns the panel's lower edge.
+    fn draw_panel(&self, canvas: &mut Canvas, panel: &Panel, (start, mut top): Point, width: f64) -> f64 {
+        let sharing = panel.panes.iter().filter(|pane| pane.height.is_none()).count() as f64;
+        let height = |pane: &Pane| self.stretch * pane.height.unwrap_or((self.height / sharing).max(140.0));
+        let sides = panel.panes.iter().map(|pane| {
+            (self.side(pane, height(pane)), pane.right.as_ref().map(|right| self.side(right, height(pane))))
+        });
+        let sides: Vec<(Side, Option<Side>)> = sides.collect();
+        let before = sides.iter().map(|own| own.0.width()).fold(0.0, f64::max) + 32.0;
+        let after = sides.iter().flat_map(|own| &own.1).map(|own| own.width() + 32.0).fold(20.0, f64::max);
+        let (left, inner) = (start + before, (width - before - after).max(20.0));
+        let x = Ruler::new(&panel.x, extent(&panel.x.scale, with_seconds(&panel.panes), |point| point.0));
+        let x_ticks = horizontal_ticks(&x, inner);
+        if !panel.heading.is_empty() {
+            canvas.text(
+                (left + inner / 2.0, top + 8.0),
+                &font::fitted(&panel.heading, 14.0, inner),
+                Lettering { size: 14.0, ..LABEL },
+            );
+            top += 22.0;
+        }
+
+        for (own, second) in &sides {
+            let frame = Frame { left, top, size: (inner, height(own.pane)), rulers: [&x, &own.ruler] };
+            for &(share, _) in &x_ticks {
+                canvas.line(&[frame.at(share, 0.0), frame.at(share, 1.0)], Pen::thin(GRID));
+            }
+            own.draw(canvas, &frame, 0.0, start + 10.0);
+            second.iter().for_each(|own| {
+                own.draw(canvas, &Frame { rulers: [&x, &own.ruler], ..frame }, 1.0, start + width - 14.0)
+            });
+            let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0), (0.0, 0.0)];
+            canvas.line(&corners.map(|(x, y)| frame.at(x, y)), Pen::thin(GREY));
+            top += frame.size.1 + PANE_GAP;
+        }
+        draw_scale(canvas, &panel.x.label, &x_ticks, (left, top - PANE_GAP), inner)
+    }
 }
 
 /// As many ticks as have room for their labels.
@@ -128,15 +206,14 @@ fn draw_scale(canvas: &mut Canvas, label: &str, ticks: &[(f64, String)], (left, 
     bottom + if label.is_empty() { 0.0 } else { 20.0 }
 }
 
-fn draw_colour_bar(canvas: &mut Canvas, axis: &Axis, ends: [f64; 2], (left, top): Point) -> f64 {
-    const WIDTH: f64 = 400.0;
+fn draw_colour_bar(canvas: &mut Canvas, axis: &Axis, ends: [f64; 2], (left, top): Point, length: f64) -> f64 {
     const SHADES: usize = 100;
     for shade in 0..SHADES {
         let [from, to] = [shade, shade + 1].map(|edge| edge as f64 / SHADES as f64);
-        canvas.block([(left + from * WIDTH, top), (left + to * WIDTH, top + 14.0)], ramp((from + to) / 2.0).into());
+        canvas.block([(left + from * length, top), (left + to * length, top + 14.0)], ramp((from + to) / 2.0).into());
     }
-    let ticks = horizontal_ticks(&Ruler::new(axis, Extent::of(&axis.scale, ends)), WIDTH);
-    draw_scale(canvas, &axis.label, &ticks, (left, top + 14.0), WIDTH)
+    let ticks = horizontal_ticks(&Ruler::new(axis, Extent::of(&axis.scale, ends)), length);
+    draw_scale(canvas, &axis.label, &ticks, (left, top + 14.0), length)
 }
 
 /// In centred rows beneath the panels, where it hides no curve. Returns its lower edge.
@@ -144,7 +221,7 @@ fn draw_legend(canvas: &mut Canvas, legend: &[(String, Swatch)], mut top: f64, w
     let mut rows: Vec<Vec<(String, Swatch, f64)>> = Vec::new();
     let used = |row: &[(String, Swatch, f64)]| row.iter().map(|entry| entry.2).sum::<f64>();
     for (label, swatch) in legend {
-        let label = font::fitted(&label.replace('\n', " "), LABEL.size, 480.0);
+        let label = font::fitted(&label.replace('\n', " "), LABEL.size, (width - 80.0).min(480.0));
         let own = font::width(&label, LABEL.size) + 52.0;
         match rows.last_mut().filter(|row| used(row) + own <= width - MARGIN) {
             Some(row) => row.push((label, *swatch, own)),
@@ -167,71 +244,4 @@ fn draw_legend(canvas: &mut Canvas, legend: &[(String, Swatch)], mut top: f64, w
         top += 22.0;
     }
     top
-}
-
-impl Frame<'_> {
-    fn at(&self, across: f64, up: f64) -> Point {
-        (self.left + across * self.size.0, self.top + (1.0 - up) * self.size.1)
-    }
-
-    fn shares(&self, (x, y): Point) -> [f64; 2] {
-        [self.rulers[0].share(x), self.rulers[1].share(y)]
-    }
-
-    /// `None` for a point off the axes.
-    fn place(&self, point: Point) -> Option<Point> {
-        let [across, up] = self.shares(point);
-        [across, up].iter().all(|share| (-1e-6..=1.0 + 1e-6).contains(share)).then(|| self.at(across, up))
-    }
-
-    /// A point off the axes goes to their edge.
-    fn nearest(&self, point: Point) -> Point {
-        let [across, up] = self.shares(point).map(|share| if share.is_nan() { 0.0 } else { share.clamp(0.0, 1.0) });
-        self.at(across, up)
-    }
-
-    fn draw(&self, canvas: &mut Canvas, marks: &[Mark]) {
-        let mut notes: Vec<[Point; 2]> = Vec::new();
-        for mark in marks {
-            match mark {
-                Mark::Line(points, pen) => {
-                    let placed: Vec<Option<Point>> = points.iter().map(|&point| self.place(point)).collect();
-                    for stretch in placed.split(Option::is_none).filter(|stretch| stretch.len() > 1) {
-                        canvas.line(&stretch.iter().flatten().copied().collect::<Vec<_>>(), *pen);
-                    }
-                }
-                Mark::Dots(points, colour, radius) => {
-                    points
-                        .iter()
-                        .filter_map(|&point| self.place(point))
-                        .for_each(|at| canvas.dot(at, *radius, *colour));
-                }
-                Mark::Band([lower, upper], colour, opacity) => {
-                    let outline = lower.iter().chain(upper.iter().rev()).filter(|point| !point.1.is_nan());
-                    canvas
-                        .polygon(&outline.map(|&point| self.nearest(point)).collect::<Vec<_>>(), colour.mix(*opacity));
-                }
-                Mark::Block(corners, colour) => {
-                    canvas.block(corners.map(|corner| self.nearest(corner)), colour.mix(1.0))
-                }
-                Mark::Level(y, pen) => {
-                    let up = Some(self.rulers[1].share(*y)).filter(|up| (0.0..=1.0).contains(up));
-                    up.into_iter().for_each(|up| canvas.line(&[self.at(0.0, up), self.at(1.0, up)], *pen));
-                }
-                Mark::Note(point, text) => {
-                    let Some((x, y)) = self.place(*point) else { continue };
-                    let width = font::width(text, 11.0);
-                    let left = if x + 7.0 + width < self.left + self.size.0 { x + 7.0 } else { x - 7.0 - width };
-                    let own = [(left, y - 15.0), (left + width, y - 3.0)];
-                    let apart = |[from, to]: &[Point; 2]| {
-                        to.0 < own[0].0 || own[1].0 < from.0 || to.1 < own[0].1 || own[1].1 < from.1
-                    };
-                    if notes.iter().all(apart) {
-                        canvas.text((left, y - 8.0), text, Lettering { size: 11.0, anchor: HPos::Left, ..LABEL });
-                        notes.push(own);
-                    }
-                }
-            }
-        }
-    }
 }

@@ -2,9 +2,12 @@
 
 mod canvas;
 mod chart;
+mod diagram;
 mod draw;
 mod figures;
 mod font;
+mod frame;
+mod idle;
 mod layout;
 mod page;
 mod raster;

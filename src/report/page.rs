@@ -1,9 +1,10 @@
 //! `report.html`: one page that needs no other file.
 
+use super::diagram::diagram;
 use super::sheet::{self, Digest, Sheet, Verdict};
 use crate::error::Result;
 use crate::format::escaped;
-use crate::store::{Manifest, Notice, Results, Table};
+use crate::store::{Account, Fact, Manifest, Notice, Results, Table};
 
 const MOST_ROWS: usize = 500;
 
@@ -30,7 +31,12 @@ fn table(sheet: &Sheet) -> String {
         "<div class=\"scroll\"><table><thead><tr>{}</tr></thead><tbody>\n{}</tbody></table></div>{}",
         sheet.header.iter().enumerate().map(header).collect::<String>(),
         sheet.rows.iter().map(row).collect::<String>(),
-        if sheet.omitted > 0 { element(r#"p class="quiet""#, &more) } else { String::new() },
+        sheet
+            .remarks
+            .iter()
+            .chain((sheet.omitted > 0).then_some(&more))
+            .map(|text| element(r#"p class="quiet""#, text))
+            .collect::<String>(),
     );
     section(sheet.title, body)
 }
@@ -41,9 +47,8 @@ fn claim(claim: &Verdict) -> String {
         "differs" => "differs",
         _ => "good",
     };
-    let values = format!("Expected: {}. Computed: {}.", claim.published, claim.computed);
     let details: String =
-        [&values].into_iter().chain(&claim.remarks).map(|text| element(r#"p class="quiet""#, text)).collect();
+        [&claim.finding].into_iter().chain(&claim.remarks).map(|text| element(r#"p class="quiet""#, text)).collect();
     let badge = element(&format!(r#"span class="badge {class}""#), &claim.verdict);
     format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &claim.says))
 }
@@ -63,6 +68,55 @@ fn warning(manifest: &Manifest, notice: &Notice) -> String {
     format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &notice.message))
 }
 
+fn topic(facts: &[Fact], arrows: &[[String; 2]], heading: &str) -> String {
+    let row = |fact: &Fact| {
+        let value = if fact.value.is_empty() {
+            String::new()
+        } else {
+            format!(" {}", element(r#"span class="quiet""#, &fact.value))
+        };
+        format!("{}<dd>{}{value}</dd>\n", element("dt", &fact.name), element("code", &fact.written))
+    };
+    let drawn = diagram(arrows).filter(|_| facts[0].topic == "Flows").and_then(|canvas| canvas.svg().ok());
+    let figure = drawn.map(|svg| {
+        format!("<figure class=\"scroll diagram\" role=\"img\" aria-label=\"Compartments and flows\">{svg}</figure>\n")
+    });
+    format!(
+        "{}\n{}<dl>{}</dl>\n",
+        element(heading, &facts[0].topic),
+        figure.unwrap_or_default(),
+        facts.iter().map(row).collect::<String>()
+    )
+}
+
+/// The first scenario in full, and how each of the others differs from it.
+fn method(manifest: &Manifest) -> String {
+    let (accounts, scenarios) = (&manifest.presentation.accounts, manifest.shape.scenarios.len());
+    let Some((first, others)) = accounts.split_first() else { return String::new() };
+    let topics = |own: &Account, heading: &str| {
+        own.facts
+            .chunk_by(|a, b| a.topic == b.topic)
+            .map(|facts| topic(facts, &own.arrows, heading))
+            .collect::<String>()
+    };
+    let other = |own: &Account| match own.facts.is_empty() {
+        true => {
+            element("h3", &own.scenario) + &element("p", "The same in all that is listed here; see the resolved spec.")
+        }
+        false => element("h3", &own.scenario) + &topics(own, "h4"),
+    };
+    let mut differences: String = others.iter().map(other).collect();
+    if scenarios > accounts.len() {
+        differences += &element("p", &format!("{} more are in the resolved spec.", scenarios - accounts.len()));
+    }
+    let title = if scenarios > 1 {
+        format!("What was done, in the scenario {}", first.scenario)
+    } else {
+        "What was done".to_owned()
+    };
+    section(&title, topics(first, "h3")) + &section("How the other scenarios differ", differences)
+}
+
 /// `plots` are the figures as SVG.
 pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String> {
     let (manifest, digest) = (&results.manifest, Digest::new(results, runs, MOST_ROWS)?);
@@ -75,7 +129,7 @@ pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String>
         format!("{}, run by epiloop {}; result key {}", manifest.name, manifest.program_version, manifest.hashes.key);
     let facts = [made_by].into_iter().chain(settings).chain(data);
     let figures = manifest.presentation.figures.iter().zip(plots).map(|(figure, svg)| {
-        format!("<figure class=\"scroll\" role=\"img\" aria-label=\"{}\">{svg}</figure>\n", escaped(&figure.name))
+        format!("<figure class=\"scroll\" role=\"img\" aria-label=\"{}\">{svg}</figure>\n", escaped(&figure.title))
     });
     let sections = [
         element("h1", manifest.title()),
@@ -83,11 +137,18 @@ pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String>
         facts.map(|fact| element(r#"p class="quiet""#, &fact)).collect(),
         section("Warnings", manifest.tally.warnings.iter().map(|own| warning(manifest, own)).collect()),
         table(&digest.failures),
-        table(&Sheet::of_readings(&manifest.readings, MOST_ROWS)),
         section("Claims", digest.claims.iter().map(claim).collect()),
         section("Plots", figures.collect()),
-        [&digest.summary, &digest.sensitivity, &digest.runs, &digest.fits].map(table).concat(),
-        section("Resolved spec", element(r#"pre class="scroll""#, &manifest.spec)),
+        method(manifest),
+        table(&Sheet::of_readings(&manifest.readings, MOST_ROWS)),
+        [&digest.fits, &digest.summary, &digest.sensitivity, &digest.runs].map(table).concat(),
+        section(
+            "Resolved spec",
+            format!(
+                "<details><summary>All of it, as YAML</summary>{}</details>",
+                element(r#"pre class="scroll""#, &manifest.spec)
+            ),
+        ),
     ];
     Ok(format!(
         "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\

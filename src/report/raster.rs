@@ -19,11 +19,16 @@ pub struct Raster<'a> {
     pub zoom: f32,
 }
 
-pub fn encode(pixels: &Pixmap) -> Result<Vec<u8>, png::EncodingError> {
+pub fn encode(pixels: &Pixmap, per_metre: Option<u32>) -> Result<Vec<u8>, png::EncodingError> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, pixels.width(), pixels.height());
     // Every pixel is opaque, so premultiplied colours are plain ones.
     encoder.set_color(png::ColorType::Rgba);
+    encoder.set_pixel_dims(per_metre.map(|each| png::PixelDimensions {
+        xppu: each,
+        yppu: each,
+        unit: png::Unit::Meter,
+    }));
     encoder.set_compression(png::Compression::Fastest);
     encoder.write_header()?.write_image_data(pixels.data())?;
     Ok(bytes)

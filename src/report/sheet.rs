@@ -1,5 +1,6 @@
 //! Tables as people read them, for the terminal and the page alike.
 
+use super::idle::Idle;
 use crate::data::Reading;
 use crate::error::Result;
 use crate::format;
@@ -14,6 +15,7 @@ pub struct Sheet {
     pub rows: Vec<Vec<String>>,
     /// Rows that there was no room for.
     pub omitted: usize,
+    pub remarks: Vec<String>,
 }
 
 impl Sheet {
@@ -26,6 +28,7 @@ impl Sheet {
             numeric: columns.iter().map(|column| table.numbers(column).is_some()).collect(),
             rows: rows.by_ref().take(most).map(cells).collect(),
             omitted: rows.count(),
+            remarks: Vec::new(),
         }
     }
 
@@ -45,6 +48,7 @@ impl Sheet {
             numeric: header.map(|name| name == "rows used").to_vec(),
             rows: readings.iter().take(most).map(cells).collect(),
             omitted: readings.len().saturating_sub(most),
+            remarks: Vec::new(),
         }
     }
 
@@ -67,8 +71,7 @@ pub struct Verdict {
     pub says: String,
     pub verdict: String,
     pub passed: bool,
-    pub published: String,
-    pub computed: String,
+    pub finding: String,
     /// Why it differs, and what it rests on.
     pub remarks: Vec<String>,
 }
@@ -83,7 +86,18 @@ impl Digest {
         };
         let sheet = |table: &Table, hidden: &[&str]| {
             let columns: Vec<&str> = table.names().filter(|name| !is_idle(name) && !hidden.contains(name)).collect();
-            Sheet::of(shape, table, &columns, 0..table.rows(), most)
+            let idle = Idle::find(shape, table);
+            let rows = || (0..table.rows()).filter(|&row| !idle.repeats(table, row));
+            let columns: Vec<&str> = columns.into_iter().filter(|column| !idle.is_everywhere(shape, column)).collect();
+            let mut sheet = Sheet { remarks: idle.remarks(shape), ..Sheet::of(shape, table, &columns, rows(), most) };
+            for (cells, row) in sheet.rows.iter_mut().zip(rows()) {
+                cells
+                    .iter_mut()
+                    .zip(&columns)
+                    .filter(|own| idle.includes(table, own.1, row))
+                    .for_each(|(cell, _)| *cell = "any".to_owned());
+            }
+            sheet
         };
         let failed = (0..runs.rows()).filter(|&run| !runs.text("error", run).is_empty());
         let of_failures: Vec<&str> = shape.identity().into_iter().filter(|name| !is_idle(name)).collect();
@@ -101,15 +115,14 @@ impl Digest {
 }
 
 fn verdict(table: &Table, row: usize) -> Verdict {
-    let ([published, computed], text) = (claims::describe(table, row), |column| table.text(column, row).to_owned());
+    let text = |column| table.text(column, row).to_owned();
     let remarks = [("differs", "Cause"), ("basis", "Basis")].into_iter().filter(|(column, _)| !text(column).is_empty());
     Verdict {
         says: text("says"),
         verdict: text("verdict"),
         passed: table.value("passed", row) == Value::Flag(true),
         remarks: remarks.map(|(column, name)| format!("{name}: {}", text(column))).collect(),
-        published,
-        computed,
+        finding: claims::describe(table, row),
     }
 }
 

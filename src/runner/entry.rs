@@ -3,7 +3,7 @@
 use crate::control::Record;
 use crate::simulate::{Outcome, Run};
 
-/// Runs that were simulated together, with the claims that they computed.
+/// Runs that were simulated together, with the claim of each further value that they computed.
 pub struct Batch {
     pub runs: Vec<usize>,
     pub claims: Vec<usize>,

@@ -102,7 +102,11 @@ impl Plan {
                 }
                 outcome => {
                     report(1.0);
-                    let claims = self.work.claims_of(runs[0]).map(|(index, _)| index).collect();
+                    let claims = self
+                        .work
+                        .claims_of(runs[0])
+                        .flat_map(|(index, own)| own.parts.iter().map(move |_| index))
+                        .collect();
                     done.push(Batch { runs, claims, outcome: outcome.map_err(|halt| halt.to_string()) });
                 }
             }
@@ -152,19 +156,25 @@ impl Plan {
             table.add(name, Kind::Number, entries.iter().map(|entry| value(entry).unwrap_or(f64::NAN)));
         }
         for (index, planned) in self.work.claims.iter().enumerate() {
-            let value = |entry: &Entry| {
-                let (outcome, run) = entry.result().ok()?;
-                let value =
-                    run.values[outcome.main.metrics.len() + entry.batch.claims.iter().position(|&own| own == index)?];
-                Some(if planned.claim.is_date { format::whole_day(value + outcome.horizon.day_zero?) } else { value })
-            };
-            let [values, selected] = store::claims::working_columns(index);
-            table.add(&values, Kind::Number, entries.iter().map(|entry| value(entry).unwrap_or(f64::NAN)));
+            let columns = store::claims::working_columns(index, &planned.claim);
             table.add(
-                &selected,
+                &columns[0],
                 Kind::Flag,
                 entries.iter().map(|entry| planned.selection.contains(&self.work.grid, entry.run).into()),
             );
+            for (part, column) in columns[1..].iter().enumerate() {
+                let value = |entry: &Entry| {
+                    let (outcome, run) = entry.result().ok()?;
+                    let value = run.values
+                        [outcome.main.metrics.len() + entry.batch.claims.iter().position(|&own| own == index)? + part];
+                    Some(if planned.claim.is_date {
+                        format::whole_day(value + outcome.horizon.day_zero?)
+                    } else {
+                        value
+                    })
+                };
+                table.add(column, Kind::Number, entries.iter().map(|entry| value(entry).unwrap_or(f64::NAN)));
+            }
         }
         table
     }

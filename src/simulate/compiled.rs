@@ -8,7 +8,7 @@ use super::metrics::{self, Metric, Metrics, Output};
 use super::plant::{Loop, Plant, Run, stop_for_pasts, stops};
 use super::sensor::Sensor;
 use crate::control::{Control, Drive};
-use crate::expr::{Id, LANES, Term};
+use crate::expr::{Ast, Id, LANES, Term};
 use crate::integrate::{History, Integrator, March, Method};
 use crate::model::{Built, Halt, Scope, System};
 use crate::random::Seed;
@@ -35,7 +35,7 @@ pub struct Simulated {
 
 pub struct Request<'a> {
     pub seeds: &'a [Seed],
-    pub claims: &'a [&'a Expr],
+    pub claims: &'a [(&'a Expr, &'a Ast)],
     pub goal: Option<&'a OptimizeSpec>,
     pub columns: &'a IndexSet<String>,
     pub in_baseline: bool,

@@ -8,7 +8,7 @@ use super::compiled::{Compiled, Request, Simulated};
 use super::draws::{self, Drawn};
 use super::tuning::{Optimum, Tuning};
 use crate::control::Control;
-use crate::expr::Interval;
+use crate::expr::{Ast, Interval};
 use crate::fit::{self, AtStart, Estimator, Fitted};
 use crate::memo::Memo;
 use crate::model::{Binding, Bindings, Built, Halt, Horizon, Notes, Scope, Setting, Shared};
@@ -35,8 +35,8 @@ pub struct Group<'a> {
     pub samples: &'a dyn Samples,
     /// Each is its sweep point times the count of samples, plus its sample.
     pub runs: &'a [usize],
-    /// Expressions to compute beside the metrics.
-    pub claims: Vec<&'a Expr>,
+    /// Parts of expressions, to compute beside the metrics.
+    pub claims: Vec<(&'a Expr, &'a Ast)>,
     /// The trajectory columns that any run has.
     pub columns: &'a IndexSet<String>,
 }

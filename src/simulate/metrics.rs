@@ -96,7 +96,7 @@ fn check(scope: &Scope, id: Id, node: &Expr) -> Built<bool> {
 /// The metrics that this model has, and the terms of those, of the claims and of the goal.
 pub fn compile(
     scope: &mut Scope,
-    claims: &[&Expr],
+    claims: &[(&Expr, &Ast)],
     goal: Option<&OptimizeSpec>,
     in_baseline: bool,
 ) -> Built<(Vec<Metric>, Vec<Output>)> {
@@ -112,10 +112,10 @@ pub fn compile(
             }
         }
     }
-    for &node in claims {
+    for &(node, part) in claims {
         terms.push(
             scope
-                .within(Place::Metric, |scope| scope.term(node))
+                .within(Place::Metric, |scope| scope.part(part, node, &Vec::new()))
                 .and_then(|id| check(scope, id, node).map(|_| (id, true))),
         );
     }

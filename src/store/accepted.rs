@@ -42,6 +42,7 @@ pub fn accept(results: &Results, folder: &Folder, spec_file: String) -> Result<(
     };
     manifest.shape.runs_per_part = shape.runs;
     manifest.presentation.figures.clear();
+    manifest.presentation.accounts.clear();
     manifest.readings.clear();
     // Their places would change with every edit of a comment, and `check` shows those of the fresh run.
     manifest.tally.warnings.clear();

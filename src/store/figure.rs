@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::spec::language::PlotKind;
+use crate::spec::language::{Best, PlotKind};
 
 /// A horizontal line, or points of data, in one scenario.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -24,6 +24,12 @@ pub struct Figure {
     pub title: String,
     pub x: String,
     pub y: Vec<String>,
+    pub y2: Option<String>,
+    /// Each panel has its own vertical scale.
+    pub is_free: bool,
+    pub best: Best,
+    /// In millimetres: nothing, the width, or the width and the height.
+    pub size: Vec<f64>,
     pub value: String,
     pub label: Option<String>,
     pub log: bool,

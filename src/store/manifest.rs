@@ -5,6 +5,7 @@ use std::path::{Component, Path};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::account::Account;
 use super::figure::Figure;
 use super::notice::Notice;
 use super::table::{Table, Value};
@@ -82,6 +83,7 @@ pub struct Presentation {
     pub title: Option<String>,
     pub claims: Vec<Claim>,
     pub figures: Vec<Figure>,
+    pub accounts: Vec<Account>,
     /// Codes of warnings.
     pub allow: Vec<String>,
     pub tolerance: Tolerance,
@@ -93,6 +95,8 @@ pub struct Presentation {
 pub struct Claim {
     pub says: String,
     pub expression: String,
+    /// What a condition compares, each with whether the other side is a date.
+    pub sides: Vec<(String, bool)>,
     /// `None` for a condition. A date counts in days since 1970.
     pub published: Option<f64>,
     pub is_date: bool,

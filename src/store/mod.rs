@@ -1,6 +1,7 @@
 //! The result folder: Parquet tables, the manifest, and the comparison of two results.
 
 mod accepted;
+mod account;
 pub mod claims;
 mod compare;
 mod digests;
@@ -19,6 +20,7 @@ mod swap;
 mod table;
 
 pub use accepted::accept;
+pub use account::{Account, Fact};
 pub use compare::compare;
 pub use disk::{fill, make_room, read_json, remove_if_present, write_bytes, write_json};
 pub use figure::{Figure, Overlay};

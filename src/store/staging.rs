@@ -132,7 +132,7 @@ impl Staging {
             }
         }
         let [mut runs, fits, curves, profiles, posterior] = joined;
-        let claims = claims::judge(&manifest.presentation.claims, &mut runs);
+        let claims = claims::judge(&manifest.presentation.claims, &manifest.shape, &mut runs);
         let (summary, sensitivity) =
             (summary::statistics(&manifest.shape, &runs), summary::sensitivity(&manifest.shape, &runs));
         for (name, table) in SINGLE_TABLES.into_iter().zip([

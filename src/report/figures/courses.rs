@@ -1,5 +1,6 @@
 //! Trajectories, fan charts and phase portraits.
 
+use indexmap::IndexSet;
 use plotters::style::RGBColor;
 
 use super::drawing::{Drawing, Group, MOST_CURVES, Palette, spaced};
@@ -7,11 +8,11 @@ use crate::error::Result;
 use crate::format;
 use crate::numeric::quantile;
 use crate::report::chart::{Axis, Fit, GREY, Mark, Pane, Panel, Pen, Point, Scale, Swatch, colour, steps};
-use crate::report::ruler::Extent;
 use crate::spec::language::PlotKind;
 use crate::store::Table;
 
 const MOST_PLANS: usize = 24;
+const MOST_STRIPS: usize = 8;
 const MOST_FANS: usize = 6;
 const FAN_SAMPLES: usize = 1000;
 const FAN_TIMES: usize = 1500;
@@ -66,7 +67,7 @@ impl<'a> Bundle<'a> {
 impl Drawing<'_> {
     fn stored(&self, table: &str, curves: &[Group]) -> Result<Table> {
         let figure = self.figure;
-        let named = figure.y.iter().chain(&figure.inputs).chain([&figure.x]).map(String::as_str);
+        let named = figure.y.iter().chain(&figure.y2).chain(&figure.inputs).chain([&figure.x]).map(String::as_str);
         let columns: Vec<&str> = ["run", "t", "baseline", "made"].into_iter().chain(named).collect();
         let runs: Vec<usize> = curves.iter().flat_map(|curve| &curve.runs).copied().collect();
         self.results.of_runs(table, &runs, Some(&columns))
@@ -79,17 +80,35 @@ impl Drawing<'_> {
             self.chart.note(format!("The bands are of the first {FAN_SAMPLES} samples."));
             curve.runs.truncate(FAN_SAMPLES);
         }
+        let tables: Vec<Table> = all.iter().map(|curves| self.stored("trajectories", curves)).collect::<Result<_>>()?;
+        for (curves, table) in all.iter_mut().zip(&tables) {
+            let names =
+                || figure.y.iter().chain(&figure.y2).chain(&figure.inputs).filter_map(|name| table.numbers(name));
+            let values = |curve: &Group| {
+                names().flat_map(|own| curve.runs.iter().flat_map(|&run| &own[table.rows_of(run)])).copied().collect()
+            };
+            if let Some(keys) = self.merge_if_alike(curves, values) {
+                self.chart.note(format!("Where a panel has one curve, it is the same for every {keys}."));
+            }
+        }
+        let is_drawn =
+            |input: &&String| figure.y.iter().chain(&figure.y2).chain(&figure.inputs).any(|name| name == *input);
+        if !self.shape.inputs.iter().all(|input| is_drawn(&input)) {
+            self.chart.note(format!(
+                "Inputs that are not drawn: {}.",
+                format::list(self.shape.inputs.iter().filter(|input| !is_drawn(input)))
+            ));
+        }
         let palette = Palette::of(all.iter().flatten());
         // With one curve in each panel, colours are free to tell quantities apart.
         let together = figure.y.len() > 1 && all.iter().all(|curves| curves.len() == 1);
-        let lone_label = match figure.baselines.len() + figure.overlays.len() {
+        let lone_label = match figure.baselines.len() + figure.overlays.len() + figure.y2.iter().len() {
             0 if figure.kind == PlotKind::Plans => "happened",
             0 => "",
             _ if self.shape.inputs.is_empty() => "model",
             _ => "controlled",
         };
-        for (panel, curves) in panels.iter().zip(&all) {
-            let table = self.stored("trajectories", curves)?;
+        for ((panel, curves), table) in panels.iter().zip(&all).zip(tables) {
             let baselines =
                 if figure.baselines.is_empty() { Table::default() } else { self.stored("baselines", curves)? };
             let plans = if figure.kind == PlotKind::Plans { self.stored("plans", curves)? } else { Table::default() };
@@ -134,14 +153,12 @@ impl Drawing<'_> {
                 {
                     self.chart.note("Some curves coincide.".to_owned());
                 }
-                panes.push(Pane { y: y.fitted(Fit::Course), marks, height: None });
+                panes.push(Pane::new(y.fitted(Fit::Course), marks));
             }
+            panes[0].right =
+                self.second_axis(curves, &palette, |curve, name| Bundle::new(&table, curve, "").median(name));
             for name in &figure.inputs {
-                let mut pane = self.input(&table, curves, name, &palette);
-                if let [curve] = &curves[..] {
-                    pane.marks.extend(self.plans(&plans, curve, name, palette.colour(&curve.label)));
-                }
-                panes.push(pane);
+                panes.extend(self.input([&table, &plans], curves, name, &palette));
             }
             if table.rows() > 0 {
                 let x = Axis::time(self.day_zero(&panel.runs));
@@ -214,37 +231,30 @@ impl Drawing<'_> {
         marks
     }
 
-    /// Steps of several curves would hide each other, so each gets a strip of its own.
-    fn input(&self, table: &Table, curves: &[Group], name: &str, palette: &Palette) -> Pane {
-        let lines: Vec<Vec<Point>> =
-            curves.iter().map(|curve| steps(&Bundle::new(table, curve, "").mean(name))).collect();
-        let [low, high] = Extent::of(&Scale::Linear, lines.iter().flatten().map(|point| point.1).chain([0.0])).ends();
-        let mut marks = Vec::new();
-        for (index, (curve, line)) in curves.iter().zip(&lines).enumerate() {
-            let floor = (curves.len() - 1 - index) as f64 - 0.36;
-            let height =
-                |y: f64| if curves.len() == 1 { y } else { floor + 0.72 * (y - low) / (high - low).max(1e-300) };
-            let upper: Vec<Point> = line.iter().map(|&(t, y)| (t, height(y))).collect();
-            let lower = line.first().into_iter().chain(line.last()).map(|&(t, _)| (t, height(low))).collect();
-            let colour = palette.colour(&curve.label);
-            marks.extend([
-                Mark::Band([lower, upper.clone()], colour, 0.25),
-                Mark::Line(upper, Pen { width: 1.25, ..Pen::solid(colour) }),
-            ]);
-        }
-        if curves.len() == 1 {
-            return Pane { y: Axis::new(name, Scale::Linear), marks, height: Some(80.0) };
-        }
-        let brief = |curve: &Group| match curve.label.chars().count() {
-            ..=18 => curve.label.clone(),
-            _ => curve.label.split(", ").filter_map(|part| part.rsplit(" = ").next()).collect::<Vec<_>>().join(", "),
+    /// Steps between a few levels would hide each other, so each of a few curves gets a pane of its own.
+    fn input(&mut self, [table, plans]: [&Table; 2], curves: &[Group], name: &str, palette: &Palette) -> Vec<Pane> {
+        let lines: Vec<(&Group, Vec<Point>)> =
+            curves.iter().map(|curve| (curve, steps(&Bundle::new(table, curve, "").mean(name)))).collect();
+        let levels: IndexSet<u64> = lines.iter().flat_map(|own| &own.1).map(|point| point.1.to_bits()).collect();
+        let are_apart =
+            curves.len() > 1 && levels.len() <= 12 && curves.len() * self.figure.inputs.len() <= MOST_STRIPS;
+        let pane = |lines: &[(&Group, Vec<Point>)]| {
+            let mut marks = Vec::new();
+            for (curve, line) in lines {
+                let (colour, floor) = (
+                    palette.colour(&curve.label),
+                    line.first().into_iter().chain(line.last()).map(|&(t, _)| (t, 0.0)).collect(),
+                );
+                marks.push(Mark::Band([floor, line.clone()], colour, if lines.len() == 1 { 0.25 } else { 0.0 }));
+                marks.push(Mark::Line(line.clone(), Pen { width: 1.25, ..Pen::solid(colour) }));
+                marks.extend(self.plans(plans, curve, name, colour));
+            }
+            Pane {
+                height: Some(if are_apart { 42.0 } else { 80.0 }),
+                ..Pane::new(Axis::new(name, Scale::Linear).of(name), marks)
+            }
         };
-        let [low, high] = [low, high].map(|end| format::number(format::round_to_digits(end, 2)));
-        let height = (20.0 * curves.len() as f64).max(90.0);
-        let ranged =
-            Some(format!("{name}, {low} to {high}")).filter(|label| label.chars().count() as f64 * 7.0 < height);
-        let y = Axis::new(ranged.as_deref().unwrap_or(name), Scale::Labels(curves.iter().rev().map(brief).collect()));
-        Pane { y, marks, height: Some(height) }
+        lines.chunks(if are_apart { 1 } else { lines.len().max(1) }).map(pane).collect()
     }
 
     pub(super) fn phase(&mut self, panels: &[Group]) -> Result<()> {

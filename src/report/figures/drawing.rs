@@ -2,7 +2,7 @@
 
 use indexmap::{IndexMap, IndexSet};
 
-use crate::report::chart::{Axis, Chart, INK, Mark, Pen, Scale, Swatch, colour};
+use crate::report::chart::{Axis, Chart, INK, Mark, Pane, Pen, Point, Scale, Swatch, colour};
 use crate::store::{Figure, Results, Shape, Table};
 
 pub const MOST_PANELS: usize = 12;
@@ -112,6 +112,35 @@ impl<'a> Drawing<'a> {
         panels.iter().map(of_panel).collect()
     }
 
+    /// Makes one curve of several that all have the same `values`. Returns the keys that made no difference.
+    pub fn merge_if_alike(&self, curves: &mut Vec<Group>, values: impl Fn(&Group) -> Vec<f64>) -> Option<String> {
+        let bits = |curve: &Group| Vec::from_iter(values(curve).into_iter().map(f64::to_bits));
+        let first = Some(bits(curves.get(1)?)).filter(|own| !own.is_empty())?;
+        curves.iter().all(|curve| bits(curve) == first).then(|| {
+            let keys = self.varying(&curves.iter().map(|curve| curve.runs[0]).collect::<Vec<_>>(), true).join(", ");
+            curves.truncate(1);
+            curves[0].label.clear();
+            keys
+        })
+    }
+
+    /// The second vertical axis. `line` gives a curve's points.
+    pub fn second_axis(
+        &mut self,
+        curves: &[Group],
+        palette: &Palette,
+        line: impl Fn(&Group, &str) -> Vec<Point>,
+    ) -> Option<Box<Pane>> {
+        let name = self.figure.y2.as_deref()?;
+        let pen = |shade| Pen { dashes: Some((1.5, 2.5)), width: 2.0, colour: shade };
+        let marks = curves.iter().map(|curve| {
+            Mark::Line(line(curve, name), pen(if curves.len() > 1 { palette.colour(&curve.label) } else { INK }))
+        });
+        let axis = Axis { label: name.to_owned(), ..self.value_axis(name, &curves[0].runs) };
+        self.chart.key(&format!("{name}, on the right"), Swatch::Line(pen(INK)));
+        Some(Pane::new(axis, marks.collect()).into())
+    }
+
     pub fn selected(&self, table: &Table, row: usize) -> bool {
         let applies = self.figure.filter.iter().filter(|(column, _)| table.columns.contains_key(column));
         applies.into_iter().all(|(column, kept)| kept.contains(&table.value(column, row).to_string()))
@@ -142,6 +171,7 @@ impl<'a> Drawing<'a> {
             self.figure.label.as_deref().unwrap_or(name),
             dates.map_or(Scale::numbers(self.figure.log), Scale::Dates),
         )
+        .of(name)
     }
 
     /// The figure's limits and data for some curves. A limit that differs between curves takes each one's colour.

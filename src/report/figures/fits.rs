@@ -31,10 +31,14 @@ impl Drawing<'_> {
         stages: &[&str],
         draw: impl Fn(&mut Self, &[usize], Pen) -> Vec<Mark>,
     ) {
-        let all = self.curves(panels, self.figure.stage == "adapt", MOST_FITS);
-        let palette = Palette::of(all.iter().flatten());
+        let mut all = self.curves(panels, self.figure.stage == "adapt", MOST_FITS);
         let rows =
             |curve: &Group| table.rows_of(curve.runs[0]).filter(|&row| stages.contains(&table.text("stage", row)));
+        let values = |curve: &Group| {
+            rows(curve).flat_map(|row| ["model", "estimate"].map(|own| table.number(own, row))).collect()
+        };
+        all.iter_mut().for_each(|curves| _ = self.merge_if_alike(curves, values));
+        let palette = Palette::of(all.iter().flatten());
         for (panel, curves) in panels.iter().zip(&all) {
             let names: IndexSet<&str> = curves.iter().flat_map(rows).map(|row| table.text(subject, row)).collect();
             for name in self.at_most(names, MOST_PANELS, "series") {
@@ -45,7 +49,8 @@ impl Drawing<'_> {
                     self.chart.key(if curve.label.is_empty() { "fitted" } else { &curve.label }, Swatch::Line(pen));
                     marks.extend(draw(self, &own, pen));
                 }
-                let (x, y) = (Axis::time(self.day_zero(&panel.runs)), Axis::new("", Scale::numbers(self.figure.log)));
+                let (x, y) =
+                    (Axis::time(self.day_zero(&panel.runs)), Axis::new("", Scale::numbers(self.figure.log)).of(name));
                 self.chart.panels.push(Panel::single(joined([&panel.label, name]), x, y, marks));
             }
         }
@@ -53,7 +58,6 @@ impl Drawing<'_> {
 
     pub(super) fn fit(&mut self, panels: &[Group]) -> Result<()> {
         let (table, stage) = (self.results.table("curves")?, self.figure.stage.as_str());
-        self.chart.note(format!("Stage {stage}."));
         self.per_subject(panels, (&table, "series"), &[stage], |drawing, rows, pen| {
             let mut marks = Vec::new();
             let spans: IndexSet<&str> = rows.iter().map(|&row| table.text("span", row)).collect();
@@ -78,7 +82,6 @@ impl Drawing<'_> {
     pub(super) fn estimates(&mut self, panels: &[Group]) -> Result<()> {
         let (table, stage) = (self.results.table("fits")?, self.figure.stage.as_str());
         let ahead = format!("{stage}.forecast");
-        self.chart.note(format!("Estimates of stage {stage}."));
         self.per_subject(panels, (&table, "parameter"), &[stage, &ahead], |drawing, rows, pen| {
             let (fitted, forecast): (Vec<usize>, Vec<usize>) =
                 rows.iter().partition(|&&row| table.text("stage", row) == stage);

@@ -42,9 +42,12 @@ fn histogram(axis: &Axis, values: &[f64]) -> Vec<Mark> {
 impl Drawing<'_> {
     pub(super) fn profiles(&mut self, panels: &[Group]) -> Result<()> {
         let (table, stage) = (self.results.table("profiles")?, self.figure.stage.as_str());
-        let all = self.curves(panels, false, 7);
-        let palette = Palette::of(all.iter().flatten());
+        let mut all = self.curves(panels, false, 7);
         let rows = |curve: &Group| table.rows_of(curve.runs[0]).filter(|&row| table.text("stage", row) == stage);
+        all.iter_mut().for_each(|curves| {
+            _ = self.merge_if_alike(curves, |curve| rows(curve).map(|row| table.number("value", row)).collect())
+        });
+        let palette = Palette::of(all.iter().flatten());
         for (panel, curves) in panels.iter().zip(&all) {
             let names: IndexSet<&str> = curves.iter().flat_map(rows).map(|row| table.text("parameter", row)).collect();
             for name in self.at_most(names, MOST_PANELS, "parameters") {
@@ -72,9 +75,21 @@ impl Drawing<'_> {
     /// The draws of the first run that is asked for, and the parameters that vary among them.
     fn posterior(&mut self, panels: &[Group], most: usize) -> Result<(Table, Vec<String>)> {
         let runs: Vec<usize> = panels.iter().flat_map(|panel| &panel.runs).copied().collect();
-        let (table, label) = (self.results.table("posterior")?, self.label(&self.varying(&runs, false), runs[0]));
-        if !label.is_empty() {
-            self.chart.note(format!("Only the fit of [{label}] is drawn; choose another with `where`."));
+        let (table, mut fits) = (self.results.table("posterior")?, self.split(&runs, &self.varying(&runs, false)));
+        let draws = |runs: &Vec<usize>| {
+            Vec::from_iter(
+                table
+                    .rows_of(runs[0])
+                    .flat_map(|row| table.names().skip(4).map(move |name| (name, row)))
+                    .map(|(name, row)| table.number(name, row).to_bits()),
+            )
+        };
+        fits.truncate(MOST_PANELS);
+        if fits[1..].iter().any(|other| draws(other) != draws(&fits[0])) {
+            self.chart.note(format!(
+                "Only the fit of [{}] is drawn; choose another with `where`.",
+                self.label(&self.varying(&runs, false), runs[0])
+            ));
         }
         let first = runs[0] - runs[0] % self.shape.samples.unwrap_or(1);
         let table = table

@@ -1,14 +1,10 @@
-//! Plots of metrics: against a swept value, over two, against each other, and their sensitivity.
+//! Plots of metrics: against a swept value, against each other, and their sensitivity.
 
 use super::drawing::{Drawing, Group, MOST_CURVES, MOST_PANELS, Palette, joined, spaced};
 use crate::error::Result;
 use crate::numeric::quantile;
-use crate::report::chart::{Axis, Fit, GREY, Mark, Panel, Pen, Point, Scale, Swatch, colour, ramp, steps};
-use crate::report::ruler::{Extent, Ruler};
+use crate::report::chart::{Axis, GREY, Mark, Panel, Pen, Point, Scale, Swatch, colour, steps};
 
-/// A heat map's cells along one side. Each cell of a finer sweep is the mean of its runs.
-const MOST_CELLS: usize = 60;
-const NO_VALUE: plotters::style::RGBColor = plotters::style::RGBColor(215, 215, 215);
 const MOST_DOTS: usize = 2000;
 /// With more points than this, a curve has no dots and a trade-off no labels.
 const FEW: usize = 40;
@@ -33,42 +29,26 @@ fn pareto_front(mut points: Vec<Point>) -> Vec<Point> {
 }
 
 /// A swept key as an axis.
-struct Swept<'a> {
-    axis: Axis,
+pub(super) struct Swept<'a> {
+    pub axis: Axis,
     /// Each run's value.
     values: &'a [f64],
     /// The distinct values, in order.
-    sorted: Vec<f64>,
+    pub sorted: Vec<f64>,
 }
 
 impl Swept<'_> {
-    fn rank(&self, run: usize) -> usize {
+    pub fn rank(&self, run: usize) -> usize {
         self.sorted.partition_point(|&value| value < self.values[run])
     }
 
     fn place(&self, run: usize) -> f64 {
         if matches!(self.axis.scale, Scale::Labels(_)) { self.rank(run) as f64 } else { self.values[run] }
     }
-
-    fn cells(&self) -> usize {
-        self.sorted.len().min(MOST_CELLS)
-    }
-
-    /// Where a cell begins: halfway between two values.
-    fn edge(&self, cell: usize) -> f64 {
-        let (rank, last) = ((cell * self.sorted.len()).div_ceil(self.cells()), self.sorted.len() - 1);
-        let pair = rank.clamp(1, last.max(1)) - 1;
-        let (beyond, values) = (rank as f64 - 0.5 - pair as f64, &self.sorted[pair..]);
-        match self.axis.scale {
-            Scale::Labels(_) => rank as f64 - 0.5,
-            Scale::Log => values[0] * libm::pow(values[1] / values[0], beyond),
-            _ => values[0] + (values[1] - values[0]) * beyond,
-        }
-    }
 }
 
 impl<'a> Drawing<'a> {
-    fn swept(&self, key: &str, runs: &[usize]) -> Swept<'a> {
+    pub(super) fn swept(&self, key: &str, runs: &[usize]) -> Swept<'a> {
         let values = self.column(key);
         let mut firsts: Vec<usize> = runs.chunk_by(|&a, &b| values[a] == values[b]).map(|alike| alike[0]).collect();
         firsts.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
@@ -85,7 +65,7 @@ impl<'a> Drawing<'a> {
     }
 
     pub(super) fn sweep(&mut self, panels: &[Group]) {
-        let (figure, along) = (self.figure, self.column(&self.figure.x));
+        let (figure, table, along) = (self.figure, self.runs, self.column(&self.figure.x));
         let mut curves_of = |panel: &Group| {
             // Keys that are paired with the axis do not vary where it stands still.
             let still: Vec<usize> =
@@ -105,7 +85,10 @@ impl<'a> Drawing<'a> {
                     let points: Vec<_> = points.map(|runs| (x.place(runs[0]), spread(values, runs))).collect();
                     let line = |which: usize| points.iter().map(|(x, spread)| (*x, spread[which])).collect::<Vec<_>>();
                     let colour = palette.colour(&curve.label);
-                    if points.len() < curve.runs.len() {
+                    // The mean of a condition is its probability, about which its quantiles say nothing.
+                    if points.len() < curve.runs.len()
+                        && curve.runs.iter().any(|&run| values[run] != 0.0 && values[run] != 1.0)
+                    {
                         self.chart.note("Lines are means over the samples; bands hold 5% to 95%.".to_owned());
                         marks.push(Mark::Band([line(1), line(2)], colour, 0.18));
                     }
@@ -120,45 +103,17 @@ impl<'a> Drawing<'a> {
                 if figure.y.len() > 1 {
                     y.label.clone_from(metric);
                 }
-                self.chart.panels.push(Panel::single(&panel.label, x.axis.clone(), y, marks));
+                let means = |curve: &Group, name: &str| {
+                    let points = curve.runs.chunk_by(|&a, &b| along[a] == along[b]);
+                    points
+                        .map(|runs| (x.place(runs[0]), spread(table.numbers(name).unwrap_or_default(), runs)[0]))
+                        .collect()
+                };
+                let right = if *metric == figure.y[0] { self.second_axis(&curves, &palette, means) } else { None };
+                self.chart.panels.push_mut(Panel::single(&panel.label, x.axis.clone(), y, marks)).panes[0].right =
+                    right;
             }
         }
-    }
-
-    pub(super) fn heatmap(&mut self, panels: &[Group]) {
-        let (figure, values) = (self.figure, self.column(&self.figure.value));
-        let mut maps = Vec::new();
-        for panel in panels {
-            let sides = [&figure.x, &figure.y[0]].map(|key| self.swept(key, &panel.runs));
-            let mut sums = vec![(0.0, 0.0); sides[0].cells() * sides[1].cells()];
-            for &run in panel.runs.iter().filter(|&&run| values[run].is_finite()) {
-                let [across, up] = sides.each_ref().map(|side| side.rank(run) * side.cells() / side.sorted.len());
-                let sum = &mut sums[up * sides[0].cells() + across];
-                *sum = (sum.0 + values[run], sum.1 + 1.0);
-            }
-            if sums.iter().any(|sum| sum.1 > 1.0) {
-                self.chart.note("Each cell is the mean of its runs.".to_owned());
-            }
-            maps.push((sides, sums.into_iter().map(|(sum, count)| sum / count).collect::<Vec<_>>()));
-        }
-        let bar = self.value_axis(&figure.value, &panels[0].runs).fitted(Fit::Tight);
-        let extent = Extent::of(&bar.scale, maps.iter().flat_map(|(_, means)| means).copied());
-        let ruler = Ruler::new(&bar, extent);
-        for (panel, ([x, y], means)) in panels.iter().zip(maps) {
-            let block = |(cell, mean): (usize, f64)| {
-                let corners = [0, 1].map(|far| (x.edge(cell % x.cells() + far), y.edge(cell / x.cells() + far)));
-                Some(ruler.share(mean)).filter(|share| !share.is_nan()).map(|share| Mark::Block(corners, ramp(share)))
-            };
-            let whole = Mark::Block([(x.edge(0), y.edge(0)), (x.edge(x.cells()), y.edge(y.cells()))], NO_VALUE);
-            let cells = means.len();
-            let marks: Vec<Mark> = [whole].into_iter().chain(means.into_iter().enumerate().filter_map(block)).collect();
-            if marks.len() <= cells {
-                self.chart.key("no value", Swatch::Fill(NO_VALUE, 1.0));
-            }
-            let [x, y] = [x, y].map(|side| side.axis.fitted(Fit::Tight));
-            self.chart.panels.push(Panel::single(&panel.label, x, y, marks));
-        }
-        self.chart.colour_bar = Some((bar.clone(), extent.ends()));
     }
 
     pub(super) fn tradeoff(&mut self, panels: &[Group]) {

@@ -3,6 +3,7 @@
 mod courses;
 mod drawing;
 mod fits;
+mod heatmap;
 mod inference;
 mod metrics;
 
@@ -13,7 +14,8 @@ use crate::store::{Figure, Results, Table};
 use drawing::Drawing;
 
 pub fn chart(results: &Results, runs: &Table, figure: &Figure) -> Result<Chart> {
-    let chart = Chart { title: figure.title.clone(), ..Chart::default() };
+    let chart =
+        Chart { title: figure.title.clone(), is_free: figure.is_free, size: figure.size.clone(), ..Chart::default() };
     let mut drawing = Drawing { results, shape: &results.manifest.shape, runs, figure, chart };
     let panels = drawing.panels();
     match figure.kind {

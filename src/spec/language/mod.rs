@@ -22,7 +22,7 @@ pub use draw::{DrawSpec, Law};
 pub use dynamics::{EventSpec, MethodName, ModelSpec, Parameter, Schedule, SolverSpec, TableSpec, Values};
 pub use fit::{EstimateSpec, ForecastSpec, IntervalMethod, LossName, MatchSpec, SpanSpec, StageSpec};
 pub use optimize::{IntervalSpec, OptimizeSpec, Scale};
-pub use plots::{PlotKind, PlotSpec, Where};
+pub use plots::{Best, PlotKind, PlotSpec, Where};
 pub use study::{CheckSpec, ClaimReduction, ClaimSpec, SamplingMethod, Study, ToleranceSpec, UncertaintySpec};
 pub(super) use top::{SPEC, WORLD, is_run_key};
 pub use world::{StoredPlans, World};

@@ -26,6 +26,14 @@ choice! {
     }
 }
 
+choice! {
+    pub enum Best {
+        Lowest = "lowest",
+        Highest = "highest",
+        None = "none",
+    }
+}
+
 fn kind_of_plot(node: &Node) -> (String, String) {
     let kind = node.text_of("kind").unwrap_or("trajectories");
     (kind.into(), format!("a {kind} plot"))
@@ -44,12 +52,20 @@ block! {
         name: Option<Text>,
         /// The heading
         title: Option<Text>,
+        /// WIDTH or [WIDTH, HEIGHT] in millimetres, with text of about 8 points
+        size: OneOrMore<Text>,
         /// Only runs with these values
         r#where: Where,
         /// The column on the horizontal axis
         x: Option<Text> => only(&["phase", "sweep", "heatmap", "tradeoff"]),
         /// The columns on the vertical axis
         y: Option<OneOrMore<Text>> => only(NOT_OF_FITS),
+        /// A column for a second vertical axis, on the right
+        y2: Option<Text> => only(&["trajectories", "fan", "plans", "sweep"]),
+        /// Panels of one quantity have one scale (true)
+        share_y: Option<bool> => only(WITH_PANELS),
+        /// heatmap: the cell that is marked (lowest)
+        best: Option<Best> => only(&["heatmap"]),
         /// heatmap: the metric in colour
         value: Option<Text> => only(&["heatmap"]),
         /// The vertical axis' label
