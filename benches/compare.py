@@ -116,7 +116,9 @@ def against_ipopt() -> None:
         plan_by_both("Lenhart", "experiments/lenhart2007-vaccination.yaml", *alone),
         plan_by_both("Britton", "experiments/britton2023-lockdown.yaml"),
         plan_by_both("Miclo", "experiments/miclo2022-flatten.yaml", alone[1]),
-        plan_by_both("Köhler", "experiments/kohler2021-social-cost.yaml", alone[0], "controller.replan=never", guess=0.8),
+        plan_by_both(
+            "Köhler", "experiments/kohler2021-social-cost.yaml", alone[0], "controller.replan=never", guess=0.8
+        ),
         plan_by_both("Bubar", "experiments/bubar2021-doses-by-age.yaml", alone[1], guess=0.05),
     ]
     gains += [plan_by_both(path.stem, str(path)) for path in sorted(ROOT.glob("benches/specs/plans/*.yaml"))]
@@ -150,8 +152,8 @@ def two_threads() -> None:
 
 def one_hard_run() -> None:
     one, two = (epiloop("dwell", "N_m=2", "controller.until=156", jobs=jobs, repeats=1) for jobs in (1, 2))
-    decisions = [ran.table("decisions") for ran in (one, two)]
-    require(all(np.array_equal(*(own[key] for own in decisions)) for key in ("u", "status", "nodes")), "they differ")
+    alone, shared = one.table("decisions"), two.table("decisions")
+    require(all(np.array_equal(alone[key], shared[key]) for key in ("u", "status", "nodes")), "they differ")
     ratio("Morato at dwell 2 to day 156 on two threads, wall time", "one thread", one.wall, two.wall)
 
 

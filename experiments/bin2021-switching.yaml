@@ -43,4 +43,4 @@ claims:
   - {says: A slow cycle raises the wave, where: {scenario: twelve_in_28}, value: later_peak, published: 1771909.2, within: 0.001%}
 
 plots:
-  - {name: infected, y: infected, panels: none, log: true}
+  - {name: infected, y: infected, label: infected, panels: none, log: true}

@@ -58,7 +58,8 @@ claims:
 plots:
   - name: doses
     y: ["dosed[from20]", "dosed[from30]", "dosed[from40]", "dosed[from50]", "dosed[from60]", "dosed[from70]", "dosed[from80]"]
-    label: doses so far
+    title: Doses given so far, by age group
+    label: doses
     inputs: []
     baselines: []
-  - {name: dying, y: dying, label: deaths a day, inputs: []}
+  - {name: dying, y: dying, label: daily deaths, inputs: []}

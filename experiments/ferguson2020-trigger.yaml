@@ -43,4 +43,4 @@ claims:
   - {says: Admissions overshoot the trigger, holds: worst_week > 100}
 
 plots:
-  - {name: admissions, y: weekly_rate, label: admissions a week, inputs: distancing, baselines: [], limits: {on: 100, off: 50}}
+  - {name: admissions, y: weekly_rate, label: weekly admissions, inputs: distancing, baselines: [], limits: {on: 100, off: 50}}

@@ -68,7 +68,7 @@ claims:
   - {says: It costs no more, holds: social_cost <= 1.000001 * steady.social_cost}
 
 plots:
-  - {name: infected, y: I, where: {scenario: planned}, log: true, limits: {}}
-  - {name: deaths, y: doomed, where: {scenario: planned}, label: dead or going to die}
+  - {name: infected, y: I, label: infected and undetected, where: {scenario: planned}, panels: none, log: true, limits: {}}
+  - {name: deaths, y: doomed, where: {scenario: planned}, panels: none, label: dead or going to die}
 
 allow: [columns-differ-by-case] # T is the authors' name

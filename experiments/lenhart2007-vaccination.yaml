@@ -48,5 +48,4 @@ claims:
   - {says: A limited stock is used up, where: {scenario: stock}, holds: abs(doses / 2500 - 1) < 0.01}
 
 plots:
-  - {name: infectious, y: I, panels: none}
-  - {name: doses, kind: tradeoff, x: doses, y: burden}
+  - {name: infectious, y: I, label: infectious, panels: none}

@@ -39,4 +39,4 @@ claims:
   - {says: Nothing is done after herd immunity, holds: late < 0.01}
 
 plots:
-  - {name: prevalence, y: I}
+  - {name: prevalence, y: I, label: prevalence}

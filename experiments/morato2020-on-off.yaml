@@ -5,9 +5,8 @@ sweep:
   N_m: [10, 14, 20, 25, 30, 40, 60]
 
 plots:
-  - {name: symptomatic, y: I_S, label: symptomatic cases, limits: {intensive-care beds: beds}}
-  - {name: deaths, y: D, label: deaths, inputs: [], data: {reported deaths: data.deaths}}
-  - {name: dwell, kind: sweep, x: N_m, y: [days_isolated, deaths_averted]}
+  - {name: symptomatic, y: I_S, log: true, label: symptomatic cases, limits: {intensive-care beds: beds}}
+  - {name: deaths, y: D, label: deaths, share_y: false, inputs: [], data: {reported deaths: data.deaths}}
 
 claims:
   - says: Isolation is not relaxed before 14 August

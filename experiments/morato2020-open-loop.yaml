@@ -6,7 +6,7 @@ metrics:
 
 plots:
   - {name: symptomatic, y: I_S, log: true, label: symptomatic cases, limits: {intensive-care beds: beds}}
-  - {name: deaths, y: D, label: deaths, data: {reported deaths: data.deaths}}
+  - {name: deaths, y: D, label: deaths, share_y: false, data: {reported deaths: data.deaths}}
 
 claims:
   - says: The nominal epidemic peaks on 26 May

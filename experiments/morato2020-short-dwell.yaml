@@ -5,7 +5,7 @@ sweep:
   N_m: [2, 5, 7]
 
 plots:
-  - {name: symptomatic, y: I_S, label: symptomatic cases, limits: {intensive-care beds: beds}}
+  - {name: symptomatic, y: I_S, share_y: false, label: symptomatic cases, limits: {intensive-care beds: beds}}
 
 claims:
   - says: A dwell of 7 days or less switches heavily

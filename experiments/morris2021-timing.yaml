@@ -31,4 +31,4 @@ claims:
   - {says: They begin on day 82, where: {scenario: eight_weeks}, value: begin, published: 82.170, within: 0.2}
 
 plots:
-  - {name: prevalence, y: I, panels: none, inputs: contact}
+  - {name: prevalence, y: I, label: prevalence, panels: none, inputs: contact}

@@ -19,7 +19,7 @@ metrics:
   confinement: 1 - mean_mobility
 
 plots:
-  - {name: peaks, kind: tradeoff, x: confinement, y: peak_beds, limits: {beds: beds}}
+  - {name: peaks, title: Peak demand against confinement when the model is wrong, kind: tradeoff, x: confinement, y: peak_beds, limits: {beds: beds}}
 
 claims:
   - {says: The controller is robust to 10% error in the model, where: {scenario: printed}, holds: peak_beds <= beds}

@@ -15,7 +15,7 @@ metrics:
   cost: integral((1e4 * (S - S_herd)^2 + 1e-3 * u^2) * (t >= 2))
 
 plots:
-  - {name: prevalence, y: I, panels: I_max, baselines: []}
+  - {name: prevalence, y: I, label: prevalence, panels: I_max, baselines: []}
 
 claims:
   - {says: Both end at the threshold, value: S_limit, published: 0.3333, within: 0.005}

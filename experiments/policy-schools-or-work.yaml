@@ -49,7 +49,7 @@ metrics:
   seniors_infected: final(R[senior]) / N[senior]
 
 plots:
-  - {name: beds, y: beds}
+  - {name: beds, y: beds, label: beds needed}
   - {name: ages, y: ["I[child]", "I[adult]", "I[senior]"], where: {school_cost: 1}, baselines: [], label: infectious}
 
 claims:

@@ -14,8 +14,8 @@ baselines:
   looser: {parameters: {I_max: I_max + 0.05}}
 
 plots:
-  - {name: prevalence, y: I, baselines: []}
-  - {name: susceptible, y: S, inputs: [], baselines: [], limits: {herd immunity: S_herd}}
+  - {name: prevalence, y: I, label: prevalence, baselines: []}
+  - {name: susceptible, y: S, label: susceptible share, inputs: [], baselines: [], limits: {herd immunity: S_herd}}
   - {name: portrait, kind: phase, x: S, y: I, where: {scenario: printed}}
 
 claims:

@@ -15,7 +15,7 @@ metrics:
   peak_day: peak_time(beds_needed)
 
 plots:
-  - {name: outcomes, kind: tradeoff, x: peak_day, y: peak_beds}
+  - {name: outcomes, title: Each outbreak either dies out or overruns the beds, kind: tradeoff, x: peak_day, y: peak_beds}
 
 claims:
   # Three standard errors of 10000 samples.

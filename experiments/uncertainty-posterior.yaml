@@ -74,6 +74,6 @@ plots:
   - {name: pairs, kind: pairs}
   - {name: traces, kind: traces}
   - {name: beds, kind: fan, y: H, panels: aim, label: in intensive care, limits: {beds: beds}}
-  - {name: risk, kind: sweep, x: aim, y: [overflows, distancing]}
+  - {name: risk, title: "The chance of overflowing, and the distancing needed, for each aim", kind: sweep, x: aim, y: [overflows, distancing]}
 
 allow: [constraint-broken] # how often is the question

@@ -61,9 +61,12 @@ pub fn count(how_many: usize, noun: &str) -> String {
 
 /// The first few items, and how many more there are.
 pub fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
-    const SHOWN: usize = 8;
+    list_of(8, items)
+}
+
+pub fn list_of(most: usize, items: impl IntoIterator<Item = impl ToString>) -> String {
     let mut items = items.into_iter();
-    let shown: Vec<String> = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect();
+    let shown: Vec<String> = items.by_ref().take(most).map(|item| item.to_string()).collect();
     match items.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),

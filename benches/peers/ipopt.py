@@ -1,6 +1,6 @@
 """A spec's plan by CasADi and IPOPT: multiple shooting on scaled SX variables, with the exact Hessian.
 
-It reads the plain part of the language itself: one dimension, flows, one solve, and constraints with a limit on the right.
+It reads the plain part of the language: one dimension, flows, one solve, and constraints with a limit on the right.
 """
 
 import re
@@ -23,13 +23,13 @@ class Names(dict[str, Any]):
         super().__init__(labels | {"sum": sum, "total": total, "pi": np.pi, "cos": ca.cos, "exp": ca.exp} | given)
         self.model = model
 
-    def __missing__(self, name: str) -> Any:
+    def __missing__(self, name: str) -> ca.SX | list[ca.SX]:
         key, written = self.model.formulas[name]
         self[name] = written if isinstance(written, list) else self.each(key, written)
         self[name] = [float(own) for own in self[name]] if "[" in key and isinstance(written, list) else self[name]
         return self[name] if "[" in key else self.setdefault(name, self.pop(name)[0])
 
-    def value(self, written: object, **indices: int) -> Any:
+    def value(self, written: object, **indices: int) -> ca.SX:
         text = re.sub(r"sum\((\w+) in \w+,", r"total(lambda \1:", re.sub(r"\blambda\b", "lambda_", str(written)))
         code = text.replace("^", "**").replace("steady.", "steady_")
         known = {name: self[name] for name in re.findall(r"[A-Za-z_]\w*", code) if name in self.model.formulas}
@@ -50,7 +50,9 @@ class Model:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.written, self.controller = spec, spec["model"], spec["controller"]
         self.dimension, self.labels = next(iter(self.written.get("dimensions", {"none": []}).items()))
-        blocks = [self.written.get(block, {}) for block in ("states", "parameters", "define")] + [spec.get("parameters", {})]
+        blocks = [self.written.get(block, {}) for block in ("states", "parameters", "define")] + [
+            spec.get("parameters", {})
+        ]
         self.formulas = {family(key): (key, value) for block in blocks for key, value in block.items()}
         self.fixed: dict[str, Any] = {}
         start = Names(self, {})
@@ -60,15 +62,15 @@ class Model:
         self.period = float(self.controller.get("period", 1))
         self.periods = round(float(spec["horizon"]["end"]) / self.period)
 
-    def unpacked(self, keys: Iterable[str], values: Any) -> dict[str, Any]:
+    def unpacked(self, keys: Iterable[str], values: ca.SX) -> dict[str, Any]:
         items = iter(ca.vertsplit(values))
         return {family(key): [next(items) for _ in self.labels] if "[" in key else next(items) for key in keys}
 
-    def at(self, x: Any, u: Any, t: Any) -> Names:
+    def at(self, x: ca.SX, u: ca.SX, t: ca.SX) -> Names:
         known = self.unpacked(self.written["states"], x) | self.unpacked(self.controller["inputs"], u)
         return Names(self, known | self.fixed | {"t": t})
 
-    def slope(self, x: Any, u: Any, t: Any) -> Any:
+    def slope(self, x: ca.SX, u: ca.SX, t: ca.SX) -> ca.SX:
         names = self.at(x, u, t)
         rates = {family(key): ca.SX.zeros(len(self.labels) if "[" in key else 1) for key in self.written["states"]}
         drifts = {f"-> {key}": rate for key, rate in self.written.get("derivatives", {}).items()}
@@ -78,7 +80,7 @@ class Model:
                     rates[side] += sign * ca.vertcat(*names.each(key, rate))
         return ca.vertcat(*rates.values())
 
-    def advance(self, x: Any, u: Any, t: Any) -> Any:
+    def advance(self, x: ca.SX, u: ca.SX, t: ca.SX) -> ca.SX:
         h = float(self.spec["solver"]["step"])
         for step in range(round(self.period / h)):
             now = t + step * h
@@ -116,7 +118,7 @@ class Problem:
         self.read = ca.Function("read", [x, u, t], [*costs, *model.shares(names)]).map(model.periods)
         self.times = model.period * np.arange(model.periods)[None]
 
-    def judge(self, states: Any, inputs: Any) -> tuple[Any, Any]:
+    def judge(self, states: ca.SX, inputs: ca.SX) -> tuple[ca.SX, ca.SX]:
         stage, terminal, held, last, spent = self.read(states, inputs, self.times + self.model.period)
         return ca.sum2(stage) + terminal[-1], ca.vertcat(ca.vec(held), last[:, -1], ca.sum2(spent)) - 1
 
@@ -127,7 +129,7 @@ class Problem:
         return np.array(states), float(objective), float(np.max(np.array(gaps), initial=0))
 
     def solve(self, guess: float, repeats: int = 3) -> tuple[np.ndarray, float, bool]:
-        """From this share of each range: the inputs, the least CPU time of the solve alone, and whether it converged."""
+        """From this share of each range: the inputs, the least CPU time of the solve alone, and if it converged."""
         model, count = self.model, self.model.periods
         low, width = model.low[:, None], (model.high - model.low)[:, None]
         start = np.full((len(low), count), guess)
@@ -147,7 +149,7 @@ class Problem:
 
         arguments = {"x0": np.r_[start, states / size].T.ravel(), "lbx": 0, "ubg": 0}
         arguments["ubx"] = np.r_[np.ones_like(start), np.full_like(states, np.inf)].T.ravel()
-        arguments["lbg"] = [0] * defects.numel() + [-np.inf] * gaps.numel()
+        arguments["lbg"] = [0.0] * defects.numel() + [-np.inf] * gaps.numel()
         seconds = np.inf
         for _ in range(repeats):
             begun = time.process_time()

@@ -1,4 +1,4 @@
-"""Closed loops and chance on the SIR model, each in a compiled loop. Each returns the highest daily I, and the last S."""
+"""Closed loops and chance on the SIR model, in compiled loops. Each returns the highest daily I, and the last S."""
 
 import numpy as np
 from numba import njit

@@ -3,7 +3,7 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::layout::Outline;
-use super::wording::{Facts, parameter, solver, text};
+use super::wording::{Facts, MOST_VALUES, parameter, solver, text};
 use super::workload::Workload;
 use crate::expr::{Ast, Interval, Op};
 use crate::format;
@@ -34,11 +34,24 @@ fn values(work: &Workload, outline: &Outline) -> Built<IndexMap<String, String>>
                 scope.graph.value(id.ok()?).map(format::number)
             };
             values.extend(
-                elements.iter().take(1024).map(value).collect::<Option<Vec<_>>>().map(|own| (name, format::list(own))),
+                elements
+                    .iter()
+                    .take(1024)
+                    .map(value)
+                    .collect::<Option<Vec<_>>>()
+                    .map(|own| (name, format::list_of(MOST_VALUES, own))),
             );
         }
     }
     Ok(values)
+}
+
+/// Whether what is written shows these values already.
+fn is_plainly(written: &str, values: &str) -> bool {
+    let same = |(written, value): (&str, &str)| {
+        written == value || written.parse().is_ok_and(|own| format::number(own) == value)
+    };
+    written.split(", ").cycle().zip(values.split(", ")).all(same)
 }
 
 /// What the layers say of each key. One that builds on another follows it.
@@ -111,8 +124,10 @@ fn quantities(facts: &mut Facts, work: &Workload, outline: &Outline) {
         facts.topic = topic.to_owned();
         for (key, written) in &all {
             let is_whole = all.keys().filter(|other| family(other) == family(key)).take(2).count() == 1;
-            let value =
-                values.get(family(key)).filter(|value| is_whole && *value != written).map(|value| format!("= {value}"));
+            let value = values
+                .get(family(key))
+                .filter(|value| is_whole && !is_plainly(written, value))
+                .map(|value| format!("= {value}"));
             let fates = fates
                 .iter()
                 .filter(|own| own.0.iter().any(|name| family(name) == family(key)))
@@ -128,7 +143,7 @@ fn quantities(facts: &mut Facts, work: &Workload, outline: &Outline) {
     facts.add("Horizon", format!("{start} to {end}, with a row every {}", format::number(horizon.step)));
     facts.add("Solver", solver(own.solver.as_ref()));
     for (name, labels) in world.dynamics().model.dimensions.iter() {
-        facts.add(format!("Strata of {name}"), format::list(labels.iter().map(|own| own.text())));
+        facts.add(format!("Strata of {name}"), format::list_of(MOST_VALUES, labels.iter().map(|own| own.text())));
     }
 }
 

@@ -9,6 +9,9 @@ use crate::spec::language::{
 use crate::spec::{Expr, Layers, Scalar};
 use crate::store::Fact;
 
+/// Of one vector or matrix.
+pub const MOST_VALUES: usize = 100;
+
 /// Facts under one topic after another.
 #[derive(Default)]
 pub struct Facts {
@@ -17,11 +20,11 @@ pub struct Facts {
 }
 
 pub fn text(written: &Scalar) -> String {
-    if let Ok(Ast::Slot(_)) = written.ast() { "swept".to_owned() } else { written.text().to_owned() }
+    if let Ok(Ast::Slot(_)) = written.ast() { "swept: see Comparisons".to_owned() } else { written.text().to_owned() }
 }
 
 fn listed<'a>(items: impl IntoIterator<Item = &'a Expr>) -> String {
-    format::list(items.into_iter().map(|own| text(own)))
+    format::list_of(MOST_VALUES, items.into_iter().map(|own| text(own)))
 }
 
 fn or(written: Option<&Expr>, default: &str) -> String {
@@ -41,7 +44,8 @@ fn some(written: &Option<Expr>) -> Option<String> {
 pub fn parameter(value: &Parameter) -> String {
     match value {
         Parameter::Values(values) => listed(values.expressions()),
-        Parameter::Steps(own) => format::list(
+        Parameter::Steps(own) => format::list_of(
+            MOST_VALUES,
             own.steps.iter().filter_map(|step| Some(format!("{} from {}", text(step.get(1)?), text(step.first()?)))),
         ),
         Parameter::Table(table) => format!("from {}", table.file.path().file_name().unwrap_or_default().display()),
@@ -56,7 +60,7 @@ fn overrides(block: &Layers<Parameter>) -> Option<String> {
 fn law(draw: &DrawSpec) -> String {
     match draw.law() {
         Ok(Law::Given(kind, arguments)) => format!("{}({})", kind.usage().0, listed(arguments.iter())),
-        Ok(Law::Fitted(stage)) => format!("the uncertainty of the fit `{}`", stage.text()),
+        Ok(Law::Fitted(stage)) => format!("the uncertainty of the fit {}", stage.text()),
         Err(_) => String::new(),
     }
 }

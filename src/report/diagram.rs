@@ -12,7 +12,7 @@ const MOST_BOXES: usize = 40;
 const LETTERING: Lettering = Lettering { size: 14.0, colour: INK, anchor: HPos::Center, upright: true };
 const HALF_HEIGHT: f64 = 17.0;
 const GAP: Point = (74.0, 92.0);
-const MARGIN: Point = (50.0, 74.0);
+const MARGIN: f64 = 12.0;
 const POINTS: usize = 48;
 
 /// Its centre, and half of its width.
@@ -52,7 +52,7 @@ fn shapes(names: &[String], columns: &[usize]) -> Vec<Shape> {
         let left: f64 = (0..column).map(|earlier| width(earlier) + GAP.0).sum();
         let row = members(column).take_while(|&other| other < at).count() as f64
             + (tallest - members(column).count() as f64) / 2.0;
-        Shape((MARGIN.0 + left + width(column) / 2.0, MARGIN.1 + row * GAP.1), half(at))
+        Shape((left + width(column) / 2.0, row * GAP.1), half(at))
     };
     columns.iter().enumerate().map(shape).collect()
 }
@@ -94,6 +94,18 @@ fn draw_arrow(canvas: &mut Canvas, line: &[Point]) {
     canvas.polygon(&[barb(4.0), tip, barb(-4.0)], GREY.mix(1.0));
 }
 
+/// Returns the size of it all, with its margins.
+fn move_into_view(shapes: &mut [Shape], lines: &mut [Vec<Point>]) -> Point {
+    let corners = |&Shape((x, y), half): &Shape| [(x - half, y - HALF_HEIGHT), (x + half, y + HALF_HEIGHT)];
+    let points = || shapes.iter().flat_map(corners).chain(lines.iter().flatten().copied());
+    let [low, high] =
+        [f64::min, f64::max].map(|pick| points().fold((0.0, 0.0), |a, b| (pick(a.0, b.0), pick(a.1, b.1))));
+    for (x, y) in shapes.iter_mut().map(|own| &mut own.0).chain(lines.iter_mut().flatten()) {
+        (*x, *y) = (*x - low.0 + MARGIN, *y - low.1 + MARGIN);
+    }
+    ((high.0 - low.0 + 2.0 * MARGIN).ceil(), (high.1 - low.1 + 2.0 * MARGIN).ceil())
+}
+
 /// `None` if there are no flows, or too many compartments to read.
 pub fn diagram(arrows: &[[String; 2]]) -> Option<Canvas> {
     let all: IndexSet<&String> = arrows.iter().flatten().filter(|name| !name.is_empty()).collect();
@@ -104,7 +116,7 @@ pub fn diagram(arrows: &[[String; 2]]) -> Option<Canvas> {
         arrows.iter().map(|own| own.each_ref().map(|name| all.get_index_of(name))).collect();
     let links: Vec<[usize; 2]> = ends.iter().filter_map(|&[from, to]| Some([from?, to?])).collect();
     let names: Vec<String> = all.iter().map(|name| font::fitted(name, LETTERING.size, 170.0)).collect();
-    let shapes = shapes(&names, &columns(names.len(), &links));
+    let mut shapes = shapes(&names, &columns(names.len(), &links));
 
     let (mut canvas, mut lines) = (Canvas::default(), Vec::<Vec<Point>>::new());
     for own in ends.iter().map(|own| own.map(|at| at.map(|at| shapes[at]))) {
@@ -120,10 +132,10 @@ pub fn diagram(arrows: &[[String; 2]]) -> Option<Canvas> {
                 line.iter().filter(|&&point| lines.iter().flatten().any(|&other| near(point, other, 5.0))).count();
             20 * in_boxes + 4 * shared / line.len().max(1)
         };
-        let line = routes(own).into_iter().map(trimmed).min_by_key(trouble).unwrap_or_default();
-        draw_arrow(&mut canvas, &line);
-        lines.push(line);
+        lines.push(routes(own).into_iter().map(trimmed).min_by_key(trouble).unwrap_or_default());
     }
+    canvas.size = move_into_view(&mut shapes, &mut lines);
+    lines.iter().for_each(|line| draw_arrow(&mut canvas, line));
 
     let mut numbers: Vec<Point> = Vec::new();
     for (at, line) in lines.iter().enumerate().filter(|own| !own.1.is_empty()) {
@@ -148,7 +160,5 @@ pub fn diagram(arrows: &[[String; 2]]) -> Option<Canvas> {
         canvas.line(&corners, Pen::thin(colour(0, 7)));
         canvas.text((x, y + 1.0), name, LETTERING);
     }
-    let far = |edge: fn(&Shape) -> f64| shapes.iter().map(edge).fold(0.0, f64::max);
-    canvas.size = ((far(|own| own.0.0 + own.1) + MARGIN.0).ceil(), (far(|own| own.0.1) + MARGIN.1).ceil());
     Some(canvas)
 }

@@ -27,19 +27,21 @@ pub fn lay_out(chart: &Chart) -> Canvas {
     });
     let Some(&width) = chart.size.first() else {
         let (width, height) = [(800.0, 360.0), (1040.0, 280.0), (1320.0, 240.0)][usual.min(3) - 1];
+        let height = f64::min(height, width / usual as f64 - 80.0);
         return Grid { chart, columns: usual, width, height, stretch: 1.0 }.draw();
     };
     let width = (width / MILLIMETRES).round();
+    let each = chart.size[0] / width;
     let columns = chart.columns.unwrap_or(usual.min((width / 250.0) as usize).max(1));
     let grid = |stretch: f64| Grid { chart, columns, width, height: 0.45 * width / columns as f64, stretch }.draw();
     let mut canvas = grid(1.0);
-    if let Some(height) = chart.size.get(1).map(|height| (height / MILLIMETRES).round()) {
+    if let Some(height) = chart.size.get(1).map(|height| height / each) {
         // The panes grow with the stretch, and the rest does not. They keep a least height.
         let panes = (grid(2.0).size.1 - canvas.size.1).max(1.0);
         canvas = grid((1.0 + (height - 1.0 - canvas.size.1) / panes).max(0.3));
         canvas.size.1 = canvas.size.1.max(height);
     }
-    canvas.millimetres = Some(chart.size[0] / width);
+    canvas.millimetres = Some(each);
     canvas
 }
 
@@ -76,8 +78,8 @@ impl Side<'_> {
         self.ticks.iter().map(|tick| font::width(&tick.1, TICK.size)).fold(24.0, f64::max)
     }
 
-    /// `edge` is 0 on the left, and 1 on the right. The label stands at `across`.
-    fn draw(&self, canvas: &mut Canvas, frame: &Frame, edge: f64, across: f64) {
+    /// `edge` is 0 on the left, and 1 on the right.
+    fn draw(&self, canvas: &mut Canvas, frame: &Frame, edge: f64) {
         for (share, label) in &self.ticks {
             let (x, level) = frame.at(edge, *share);
             if edge == 0.0 && !matches!(self.pane.y.scale, Scale::Labels(_)) {
@@ -87,10 +89,14 @@ impl Side<'_> {
             canvas.text((x + 12.0 * edge - 6.0, level + 1.0), label, Lettering { anchor, ..TICK });
         }
         frame.draw(canvas, &self.pane.marks);
-        let room = frame.size.1 + PANE_GAP;
+    }
+
+    /// Beside panes that have this height together.
+    fn draw_label(&self, canvas: &mut Canvas, (across, top): Point, height: f64) {
+        let room = height + PANE_GAP;
         let size = (LABEL.size * room / font::width(&self.pane.y.label, LABEL.size)).clamp(10.0, LABEL.size).floor();
         canvas.text(
-            (across, frame.at(0.0, 0.5).1),
+            (across, top + height / 2.0),
             &font::fitted(&self.pane.y.label, size, room),
             Lettering { upright: false, size, ..LABEL },
         );
@@ -130,7 +136,7 @@ impl Grid<'_> {
                 && (&other.y.quantity, &other.y.scale) == (&pane.y.quantity, &pane.y.scale)
         };
         let ruler = Ruler::new(&pane.y, extent(&pane.y.scale, all.filter(is_alike).chain([pane]), |point| point.1));
-        let spacing = if matches!(pane.y.scale, Scale::Labels(_)) { 15.0 } else { 36.0 };
+        let spacing = if matches!(pane.y.scale, Scale::Labels(_)) { 15.0 } else { 30.0 };
         let fewest =
             (2..=6).map(|most| ruler.ticks(most.max((height / spacing) as usize))).find(|ticks| ticks.len() > 1);
         let ticks = fewest.unwrap_or_else(|| ruler.ticks(3)).into_iter();
@@ -164,15 +170,22 @@ impl Grid<'_> {
             top += 22.0;
         }
 
+        let mut above = top;
+        for alike in sides.chunk_by(|a, b| a.0.pane.y.label == b.0.pane.y.label) {
+            let height: f64 = alike.iter().map(|own| height(own.0.pane) + PANE_GAP).sum();
+            alike[0].0.draw_label(canvas, (start + 10.0, above), height - PANE_GAP);
+            above += height;
+        }
         for (own, second) in &sides {
             let frame = Frame { left, top, size: (inner, height(own.pane)), rulers: [&x, &own.ruler] };
             for &(share, _) in &x_ticks {
                 canvas.line(&[frame.at(share, 0.0), frame.at(share, 1.0)], Pen::thin(GRID));
             }
-            own.draw(canvas, &frame, 0.0, start + 10.0);
-            second.iter().for_each(|own| {
-                own.draw(canvas, &Frame { rulers: [&x, &own.ruler], ..frame }, 1.0, start + width - 14.0)
-            });
+            own.draw(canvas, &frame, 0.0);
+            if let Some(own) = second {
+                own.draw(canvas, &Frame { rulers: [&x, &own.ruler], ..frame }, 1.0);
+                own.draw_label(canvas, (start + width - 14.0, top), frame.size.1);
+            }
             let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0), (0.0, 0.0)];
             canvas.line(&corners.map(|(x, y)| frame.at(x, y)), Pen::thin(GREY));
             top += frame.size.1 + PANE_GAP;
@@ -190,7 +203,8 @@ fn horizontal_ticks(ruler: &Ruler, width: f64) -> Vec<(f64, String)> {
     let apart = |pair: &[(f64, String)]| {
         (pair[1].0 - pair[0].0) * width >= pair.iter().map(|tick| font::width(&tick.1, TICK.size) / 2.0 + 5.0).sum()
     };
-    let mut choices = (2..=(width / 48.0).min(10.0) as usize).rev().map(ticks);
+    let most = if matches!(ruler.scale, Scale::Labels(_)) { width / 16.0 } else { (width / 48.0).min(10.0) };
+    let mut choices = (2..=most as usize).rev().map(ticks);
     choices.find(|ticks| ticks.windows(2).all(apart)).unwrap_or_else(|| ticks(2))
 }
 

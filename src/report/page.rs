@@ -12,6 +12,17 @@ fn element(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{}>", escaped(text), tag.split(' ').next().unwrap_or(tag))
 }
 
+/// With what stands between backticks as code.
+fn prose(tag: &str, text: &str) -> String {
+    let parts = text.split('`').zip([false, true].into_iter().cycle());
+    let marked: String =
+        parts.map(|(part, is_code)| if is_code { element("code", part) } else { escaped(part) }).collect();
+    match text.matches('`').count() % 2 {
+        0 => format!("<{tag}>{marked}</{}>", tag.split(' ').next().unwrap_or(tag)),
+        _ => element(tag, text),
+    }
+}
+
 fn section(title: &str, body: String) -> String {
     if body.is_empty() { body } else { format!("<section>{}\n{body}</section>\n", element("h2", title)) }
 }
@@ -35,7 +46,7 @@ fn table(sheet: &Sheet) -> String {
             .remarks
             .iter()
             .chain((sheet.omitted > 0).then_some(&more))
-            .map(|text| element(r#"p class="quiet""#, text))
+            .map(|text| prose(r#"p class="quiet""#, text))
             .collect::<String>(),
     );
     section(sheet.title, body)
@@ -48,7 +59,7 @@ fn claim(claim: &Verdict) -> String {
         _ => "good",
     };
     let details: String =
-        [&claim.finding].into_iter().chain(&claim.remarks).map(|text| element(r#"p class="quiet""#, text)).collect();
+        [&claim.finding].into_iter().chain(&claim.remarks).map(|text| prose(r#"p class="quiet""#, text)).collect();
     let badge = element(&format!(r#"span class="badge {class}""#), &claim.verdict);
     format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &claim.says))
 }
@@ -64,8 +75,8 @@ fn warning(manifest: &Manifest, notice: &Notice) -> String {
     let run = notice.first_run.iter().filter(|run| !run.is_empty()).map(|run| format!("first in the run [{run}]"));
     let facts: Vec<String> = [notice.code.clone()].into_iter().chain(places).chain(run).collect();
     let details = [facts.join(" · "), notice.help.clone()].into_iter().filter(|text| !text.is_empty());
-    let details: String = details.map(|text| element(r#"p class="quiet""#, &text) + "\n").collect();
-    format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", element("p", &notice.message))
+    let details: String = details.map(|text| prose(r#"p class="quiet""#, &text) + "\n").collect();
+    format!("<div class=\"claim\">{badge}<div>{}{details}</div></div>\n", prose("p", &notice.message))
 }
 
 fn topic(facts: &[Fact], arrows: &[[String; 2]], heading: &str) -> String {
@@ -78,12 +89,11 @@ fn topic(facts: &[Fact], arrows: &[[String; 2]], heading: &str) -> String {
         format!("{}<dd>{}{value}</dd>\n", element("dt", &fact.name), element("code", &fact.written))
     };
     let drawn = diagram(arrows).filter(|_| facts[0].topic == "Flows").and_then(|canvas| canvas.svg().ok());
-    let figure = drawn.map(|svg| {
-        format!("<figure class=\"scroll diagram\" role=\"img\" aria-label=\"Compartments and flows\">{svg}</figure>\n")
-    });
+    let figure =
+        drawn.map(|svg| format!("<figure role=\"img\" aria-label=\"Compartments and flows\">{svg}</figure>\n"));
     format!(
         "{}\n{}<dl>{}</dl>\n",
-        element(heading, &facts[0].topic),
+        prose(heading, &facts[0].topic),
         figure.unwrap_or_default(),
         facts.iter().map(row).collect::<String>()
     )
@@ -129,7 +139,7 @@ pub fn page(results: &Results, runs: &Table, plots: &[String]) -> Result<String>
         format!("{}, run by epiloop {}; result key {}", manifest.name, manifest.program_version, manifest.hashes.key);
     let facts = [made_by].into_iter().chain(settings).chain(data);
     let figures = manifest.presentation.figures.iter().zip(plots).map(|(figure, svg)| {
-        format!("<figure class=\"scroll\" role=\"img\" aria-label=\"{}\">{svg}</figure>\n", escaped(&figure.title))
+        format!("<figure role=\"img\" aria-label=\"{}\">{svg}</figure>\n", escaped(&figure.title))
     });
     let sections = [
         element("h1", manifest.title()),

@@ -10,7 +10,7 @@ const DECADES: f64 = 7.0;
 
 #[derive(Clone, Debug)]
 pub struct Ruler<'a> {
-    scale: &'a Scale,
+    pub scale: &'a Scale,
     /// The ends, as logarithms on a logarithmic axis.
     low: f64,
     high: f64,
@@ -105,7 +105,7 @@ fn numbers(values: Vec<f64>) -> Vec<(f64, String)> {
 }
 
 /// In the unit that suits `size`: `250k`, `1.5M`.
-fn short(value: f64, size: f64) -> String {
+pub fn short(value: f64, size: f64) -> String {
     let plain = |value: f64| format::exact(format::round_to_digits(value, 11) + 0.0);
     match size {
         _ if value == 0.0 => "0".to_owned(),

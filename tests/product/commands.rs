@@ -83,7 +83,8 @@ plots:
     );
     lab.epiloop("run spec.yaml").expect(0, &[]);
     let page = lab.read("results/spec/report.html");
-    assert_eq!((page.matches("<svg").count(), page.matches("anything to draw").count()), (7, 0));
+    // The plots, and the model's diagram.
+    assert_eq!((page.matches("<svg").count(), page.matches("anything to draw").count()), (7 + 1, 0));
     std::fs::remove_dir_all(lab.path("results/spec/plots"))
         .and_then(|()| std::fs::remove_file(lab.path("spec.yaml")))
         .unwrap();

@@ -19,7 +19,7 @@ fn every_printed_spec_runs() {
         let lab = Lab::new();
         for (kind, body) in blocks(&page) {
             match kind.split_whitespace().collect::<Vec<_>>()[..] {
-                ["csv", name] => lab.write(name, body),
+                ["csv" | "xml", name] => lab.write(name, body),
                 ["yaml"] if body.starts_with("# epiloop.yaml") => {
                     let site = Lab::new();
                     site.write("epiloop.yaml", body);
@@ -83,9 +83,19 @@ fn every_warning_is_explained_and_can_be_allowed() {
 }
 
 #[test]
+fn the_readme_shows_the_shipped_outbreak() {
+    let shipped = std::fs::read_to_string(in_project("experiments/outbreak.yaml")).unwrap();
+    assert!(blocks("README.md").iter().any(|(_, body)| *body == format!("# outbreak.yaml\n{shipped}")));
+}
+
+#[test]
 fn the_readme_counts_the_papers_claims() {
     let folders = std::fs::read_dir(in_project("results/accepted")).unwrap().map(|folder| folder.unwrap().path());
-    let of_papers = folders.filter(|folder| folder.file_name().unwrap().to_string_lossy().contains("202"));
+    let of_papers = folders.filter(|folder| {
+        ["morato", "pataro", "sereno", "patino"]
+            .iter()
+            .any(|paper| folder.file_name().unwrap().to_string_lossy().starts_with(paper))
+    });
     let verdicts: Vec<String> = of_papers
         .flat_map(|folder| texts(&epiloop::Results::open(folder).unwrap().table("claims").unwrap(), "verdict"))
         .collect();

@@ -95,7 +95,7 @@ fn only_what_changes_the_numbers_causes_a_rerun() {
     lab.write("spec.yaml", format!("# A comment\n{spec}\ntitle: New\nplots: [{{name: mine, y: R}}]"));
     lab.epiloop("run spec.yaml").expect(0, &["up to date"]);
     assert_eq!(std::fs::read_dir(lab.path("results/spec/plots")).unwrap().count(), 2);
-    assert!(lab.read("results/spec/plots/mine.svg").contains("New"));
+    assert!(lab.read("results/spec/report.html").contains("<h1>New</h1>"));
     lab.write("seed.csv", "t,seed\n0,11\n");
     lab.epiloop("run spec.yaml").expect(0, &["seed.csv changed"]);
     lab.epiloop("run spec.yaml --set horizon.end=60").expect(0, &["horizon.end: 50 → 60"]);

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::format;
 use crate::numeric::quantile;
 use crate::report::chart::{Axis, Fit, GREY, Mark, Pane, Panel, Pen, Point, Scale, Swatch, colour, steps};
+use crate::spec::family;
 use crate::spec::language::PlotKind;
 use crate::store::Table;
 
@@ -91,14 +92,7 @@ impl Drawing<'_> {
                 self.chart.note(format!("Where a panel has one curve, it is the same for every {keys}."));
             }
         }
-        let is_drawn =
-            |input: &&String| figure.y.iter().chain(&figure.y2).chain(&figure.inputs).any(|name| name == *input);
-        if !self.shape.inputs.iter().all(|input| is_drawn(&input)) {
-            self.chart.note(format!(
-                "Inputs that are not drawn: {}.",
-                format::list(self.shape.inputs.iter().filter(|input| !is_drawn(input)))
-            ));
-        }
+        self.note_missing_inputs();
         let palette = Palette::of(all.iter().flatten());
         // With one curve in each panel, colours are free to tell quantities apart.
         let together = figure.y.len() > 1 && all.iter().all(|curves| curves.len() == 1);
@@ -166,6 +160,24 @@ impl Drawing<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The strata of an input that is left out whole go by its one name.
+    fn note_missing_inputs(&mut self) {
+        let drawn = || self.figure.y.iter().chain(&self.figure.y2).chain(&self.figure.inputs);
+        let missing = self.shape.inputs.iter().filter(|input| !drawn().any(|name| name == *input));
+        let names: IndexSet<&str> = missing
+            .map(|input| {
+                if drawn().any(|name| name != family(input) && family(name) == family(input)) {
+                    input
+                } else {
+                    family(input)
+                }
+            })
+            .collect();
+        if !names.is_empty() {
+            self.chart.note(format!("Inputs that are not drawn: {}.", format::list(names)));
+        }
     }
 
     fn fan(&mut self, bundle: &Bundle, name: &str, colour: RGBColor) -> Vec<Mark> {

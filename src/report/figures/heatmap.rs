@@ -6,7 +6,7 @@ use super::drawing::{Drawing, Group};
 use super::metrics::Swept;
 use crate::format;
 use crate::report::chart::{Axis, Fit, INK, Mark, Panel, Pen, Point, Scale, Swatch, colour, ramp};
-use crate::report::ruler::{Extent, Ruler};
+use crate::report::ruler::{Extent, Ruler, short};
 use crate::spec::language::Best;
 
 /// Along one side. Each cell of a finer sweep is the mean of its runs.
@@ -95,7 +95,10 @@ impl Drawing<'_> {
             for (cell, &mean) in means.iter().enumerate() {
                 let share = Some(ruler.share(mean)).filter(|share| !share.is_nan());
                 marks.push(Mark::Block(corners(cell), share.map_or(NO_VALUE, ramp)));
-                let text = || if let Scale::Dates(zero) = bar.scale { format::date(zero + mean) } else { brief(mean) };
+                let text = || match bar.scale {
+                    Scale::Dates(zero) => format::date(zero + mean),
+                    _ => short(format::round_to_digits(mean, 3), mean.abs()),
+                };
                 match share {
                     Some(share) if means.len() <= 225 => {
                         marks.push(Mark::Inscription(corners(cell), text(), if share < 0.55 { WHITE } else { INK }))
