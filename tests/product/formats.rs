@@ -38,6 +38,9 @@ fn a_result_of_each_format_opens_whole_and_is_drawn() {
         let lab = copy_of(format);
         let stored = Results::open(lab.path("old")).unwrap();
         assert_eq!(ROWS.map(|(name, _)| (name, stored.table(name).unwrap().rows())), ROWS);
+        // Six first plans of three periods; two fits, each with two chains of ten draws.
+        let added = ["plans", "posterior"].map(|name| stored.table(name).unwrap().rows());
+        assert_eq!(added, if format == "2" { [6 * 4, 2 * 2 * 10] } else { [0, 0] });
         assert_eq!(texts(&stored.table("trajectories").unwrap(), "date")[2], "2020-02-29");
         lab.epiloop("report old").expect(0, &[]);
         assert!(lab.read("old/report.html").contains("<svg"));
