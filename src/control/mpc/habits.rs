@@ -19,9 +19,9 @@ impl Habits {
     const SMALL: u64 = 20_000;
 
     /// The nodes for a first search without merged boxes.
-    pub fn plain_allowance(&mut self) -> u64 {
+    pub fn plain_allowance(&mut self, most: u64) -> u64 {
         self.wait = self.wait.saturating_sub(1);
-        if self.wait > 0 && self.patience > Self::SMALL { 0 } else { self.patience.max(Self::SMALL) }
+        if self.wait > 0 && self.patience > Self::SMALL { 0 } else { self.patience.max(Self::SMALL).min(most) }
     }
 
     pub fn note_plain(&mut self, has_finished: bool) {

@@ -72,7 +72,9 @@ impl Exact {
                 if waiting == 0 {
                     continue;
                 } else if wave > 0 && task.predictor.nodes >= most {
-                    return Some(self.queues.iter().flatten().map(|own| own.least).fold(f64::INFINITY, f64::min));
+                    let ceiling = Ceiling::above(task.incumbent.rank);
+                    let left = self.queues.iter().flatten().filter(|own| self.may_win(own, ceiling));
+                    return left.map(|own| own.least).reduce(f64::min);
                 }
                 if wave == 0 && waiting > width {
                     self.favour_best(depth, width);
@@ -94,6 +96,10 @@ impl Exact {
         self.nodes[own.from as usize].rank(own.parent as usize).violation
     }
 
+    fn may_win(&self, own: &Move, ceiling: Ceiling) -> bool {
+        !ceiling.excludes(self.violation_before(own), own.least)
+    }
+
     /// Puts the best moves last, and keeps the order among those and among the others.
     fn favour_best(&mut self, depth: usize, count: usize) {
         let key = |(at, own): (usize, &Move)| (self.violation_before(own), own.least, at);
@@ -113,7 +119,7 @@ impl Exact {
         taken.clear();
         taken.extend(self.queues[depth].drain(first..));
         if are_old {
-            taken.retain(|own| !ceiling.excludes(self.violation_before(own), own.least));
+            taken.retain(|own| self.may_win(own, ceiling));
         }
         self.arrivals[depth] = taken;
     }

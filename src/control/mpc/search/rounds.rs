@@ -21,7 +21,9 @@ const BLIND_BEAM: u64 = 2000;
 const PATIENCE: u64 = 200_000;
 /// Cells in a doubling of a state.
 const COARSEST: f64 = 12.0;
-const FINEST: f64 = 1e6;
+const FINEST: f64 = 1e8;
+/// Boxes help if a pass leaves no more than this share of the gap that the last one left.
+const GAP_LEFT: f64 = 0.85;
 
 pub struct Search {
     modes: Modes,
@@ -110,8 +112,8 @@ impl Search {
         left.is_none()
     }
 
-    /// A pass over boxes. Returns its nodes, unless the search would have had more than `most`.
-    fn relax(&mut self, progress: &mut Progress, fineness: f64, typical: Rank, most: u64) -> Option<u64> {
+    /// A pass over boxes. Returns its nodes and its bound, unless the search would have had more than `most` nodes.
+    fn relax(&mut self, progress: &mut Progress, fineness: f64, typical: Rank, most: u64) -> Option<(u64, f64)> {
         let Progress { predictor, situation, incumbent, weights, has_diagram, bound, .. } = progress;
         let relaxation =
             self.relaxation.get_or_insert_with(|| predictor.for_boxes(false).map(Relaxation::new)).as_mut()?;
@@ -122,25 +124,27 @@ impl Search {
             diagram: &mut self.diagrams[1],
         };
         let before = predictor.nodes;
-        *bound = bound.max(relaxation.pass(&mut task, &mut predictor.nodes, most)?);
+        let least = relaxation.pass(&mut task, &mut predictor.nodes, most)?;
+        *bound = bound.max(least);
         self.diagrams.swap(0, 1);
         *has_diagram = true;
-        Some(predictor.nodes - before)
+        Some((predictor.nodes - before, least))
     }
 
     /// Goes on for as long as finer boxes fit in the nodes. Returns whether the incumbent is proved.
     fn refine(&mut self, progress: &mut Progress, mut allowance: u64) -> bool {
-        let (typical, plain_bound) = (progress.weigh(&self.modes), progress.bound);
+        let (typical, mut relaxed) = (progress.weigh(&self.modes), progress.predictor.least_to_come());
         let (mut fineness, mut has_descended) = (COARSEST, false);
+        let ends = [1, 2].map(|times| progress.predictor.nodes + times * self.max_nodes);
+        let end = |progress: &Progress| ends[usize::from(progress.habits.boxes_help)];
+        let left = |progress: &Progress| end(progress).saturating_sub(progress.predictor.nodes);
         progress.habits.boxes_help = false;
         loop {
-            // Unless the boxes are known to help, the exact search keeps its own `max_nodes`.
-            let most = if progress.habits.boxes_help { 2 * self.max_nodes } else { self.max_nodes };
-            let Some(spent) = self.relax(progress, fineness, typical, most) else { return false };
-            let relaxed = progress.bound;
+            let Some((spent, least)) = self.relax(progress, fineness, typical, end(progress)) else { return false };
+            let before = std::mem::replace(&mut relaxed, least);
             let is_proved = self.search(progress, spent / 8, u64::MAX);
             let cost = progress.incumbent.rank.cost;
-            progress.habits.boxes_help = cost - relaxed <= 0.75 * (cost - plain_bound.max(-cost.abs()));
+            progress.habits.boxes_help = cost - relaxed <= GAP_LEFT * (cost - before.max(-cost.abs()));
             if is_proved {
                 return true;
             }
@@ -149,18 +153,14 @@ impl Search {
                 progress.incumbent.descend(progress.predictor, &mut self.modes, PATIENCE);
             }
             if !progress.habits.boxes_help {
-                allowance = 8 * allowance.max(spent);
-                if self.search(
-                    progress,
-                    allowance.min(self.max_nodes.saturating_sub(progress.predictor.nodes)),
-                    BLIND_BEAM,
-                ) {
+                allowance = 2 * allowance.max(spent);
+                if self.search(progress, allowance.min(left(progress)), BLIND_BEAM) {
                     return true;
                 }
             }
             // The boxes grow about as the square of the fineness.
-            let room = (2 * self.max_nodes).saturating_sub(progress.predictor.nodes) as f64 / spent.max(1) as f64;
-            let factor = (0.8 * room).sqrt().min(if progress.habits.boxes_help { 2.0 } else { 8.0 });
+            let room = left(progress) as f64 / spent.max(1) as f64;
+            let factor = (0.8 * room).sqrt().min(if progress.habits.boxes_help { 2.0 } else { 4.0 });
             fineness *= factor;
             if factor < 1.1 || fineness > FINEST {
                 return false;
@@ -170,16 +170,17 @@ impl Search {
 
     /// Returns whether the incumbent is proved to be the best.
     fn prove(&mut self, progress: &mut Progress) -> bool {
-        let allowance = progress.habits.plain_allowance();
+        let allowance = progress.habits.plain_allowance(self.max_nodes);
         if allowance > 0 {
-            let is_proved = self.search(progress, allowance.min(self.max_nodes), BLIND_BEAM);
+            let is_proved = self.search(progress, allowance, BLIND_BEAM);
             progress.habits.note_plain(is_proved);
             if is_proved {
                 return true;
             }
         }
         let before = progress.predictor.nodes;
-        let is_proved = self.refine(progress, allowance);
+        // A plain search that has just been cut off at its largest is not worth repeating soon.
+        let is_proved = self.refine(progress, if allowance < self.max_nodes { allowance } else { 0 });
         progress.habits.note_boxes(progress.predictor.nodes - before);
         if is_proved {
             return true;
@@ -187,8 +188,8 @@ impl Search {
 
         let effort = (self.max_nodes / 8).max(PATIENCE / 2);
         progress.incumbent.descend(progress.predictor, &mut self.modes, effort);
-        let left = if progress.habits.boxes_help { self.max_nodes / 8 } else { self.max_nodes };
-        self.search(progress, left, u64::MAX) || {
+        let left = (2 * self.max_nodes).saturating_sub(progress.predictor.nodes);
+        self.search(progress, left.clamp(self.max_nodes / 8, self.max_nodes), u64::MAX) || {
             progress.incumbent.descend(progress.predictor, &mut self.modes, effort);
             false
         }
