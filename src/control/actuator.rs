@@ -1,11 +1,13 @@
 //! Where one input stands in each lane. It turns what a controller wants into what the rules allow.
 
 use std::collections::VecDeque;
+use std::hint::select_unpredictable;
 
 use indexmap::IndexSet;
 
 use super::automaton::{Position, Rules};
 use super::input::Input;
+use crate::numeric::vector;
 
 /// Where an input stands in one run.
 #[derive(Clone, Debug)]
@@ -26,7 +28,7 @@ impl Standing {
 }
 
 /// A level that may come next.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Exit {
     value: f64,
     position: u32,
@@ -68,6 +70,13 @@ impl Table {
         }
         &self.exits[number as usize]
     }
+
+    fn common_exits(&mut self, rules: &Rules, number: u32) -> Option<Vec<Exit>> {
+        // With more, a search in each lane is quicker than a pass over the lanes for each.
+        const MOST: usize = 16;
+        let first = self.exits(rules, number).to_vec();
+        (first.len() <= MOST && first.iter().all(|exit| self.exits(rules, exit.position) == first)).then_some(first)
+    }
 }
 
 /// One decision in each lane.
@@ -82,6 +91,8 @@ pub struct Actuator {
     table: Table,
     /// Stands in for the decisions before the first.
     at_first: Decided,
+    /// The exits of every position that can be reached, if they all have the same.
+    common_exits: Option<Vec<Exit>>,
     /// The latest last, and back to the one that has taken effect.
     decided: VecDeque<Decided>,
     unused: Decided,
@@ -93,8 +104,8 @@ pub struct Actuator {
 
 impl Actuator {
     pub fn new(input: Input) -> Self {
-        let (table, at_first, decided, unused, spare, outgoing) = Default::default();
-        Actuator { input, table, at_first, decided, unused, spare, outgoing }
+        let (table, at_first, common_exits, decided, unused, spare, outgoing) = Default::default();
+        Actuator { input, table, at_first, common_exits, decided, unused, spare, outgoing }
     }
 
     pub fn begin(&mut self, lanes: usize) {
@@ -105,6 +116,12 @@ impl Actuator {
         let held = self.input.switched.as_ref().and_then(|own| own.after_holding(self.input.delay));
         let position = held.map_or(0, |position| self.table.number(position));
         self.at_first = Decided { values: vec![self.input.first; lanes], positions: vec![position; lanes] };
+        self.common_exits = self
+            .input
+            .switched
+            .as_ref()
+            .filter(|_| held.is_some())
+            .and_then(|own| self.table.common_exits(&own.rules, position));
         self.decided.clear();
         self.spare = vec![self.input.spare_after_delay(); lanes];
     }
@@ -159,12 +176,27 @@ impl Actuator {
         let (mut next, last) = (std::mem::take(&mut self.unused), self.decided.back().unwrap_or(&self.at_first));
         next.values.resize(wanted.len(), 0.0);
         next.positions.resize(wanted.len(), 0);
-        if let Some(switched) = &self.input.switched {
+        if let Some(exits) = &self.common_exits {
+            vector::widest(
+                #[inline(always)]
+                || {
+                    for (at, exit) in exits.iter().enumerate() {
+                        for ((value, position), &wanted) in next.values.iter_mut().zip(&mut next.positions).zip(wanted)
+                        {
+                            let is_taken = (at == 0) | (wanted > exit.from);
+                            *value = select_unpredictable(is_taken, exit.value, *value);
+                            *position = select_unpredictable(is_taken, exit.position, *position);
+                        }
+                    }
+                },
+            );
+            had_a_choice.iter_mut().for_each(|own| *own |= exits.len() > 1);
+        } else if let Some(switched) = &self.input.switched {
             let lanes = next.values.iter_mut().zip(&mut next.positions).zip(had_a_choice);
             for (((value, position), had_a_choice), (&now, &wanted)) in lanes.zip(last.positions.iter().zip(wanted)) {
                 let exits = self.table.exits(&switched.rules, now);
                 let exit = match exits {
-                    [lower, upper] => *std::hint::select_unpredictable(wanted > upper.from, upper, lower),
+                    [lower, upper] => *select_unpredictable(wanted > upper.from, upper, lower),
                     _ => exits[exits[1..].partition_point(|exit| wanted > exit.from)],
                 };
                 (*value, *position, *had_a_choice) = (exit.value, exit.position, *had_a_choice | (exits.len() > 1));
@@ -177,7 +209,14 @@ impl Actuator {
                     *spare -= *value - input.low;
                 }
             } else {
-                lanes.for_each(|(value, (&last, &wanted))| *value = input.nearest_in_range(wanted, last, input.high));
+                vector::widest(
+                    #[inline(always)]
+                    || {
+                        lanes.for_each(|(value, (&last, &wanted))| {
+                            *value = input.nearest_in_range(wanted, last, input.high)
+                        })
+                    },
+                );
             }
             had_a_choice.fill(true);
         }

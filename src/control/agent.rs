@@ -37,6 +37,8 @@ pub struct Control {
     learned: Learned,
     answer: Answer,
     decisions: usize,
+    /// The decisions that were `applied` in every lane, and that the records do not count yet.
+    all_applied: u64,
     had_a_choice: Vec<bool>,
 }
 
@@ -86,7 +88,7 @@ impl Control {
         lates.sort_by(f64::total_cmp);
         lates.dedup();
 
-        let (learned, answer, decisions, had_a_choice) = Default::default();
+        let (learned, answer, decisions, all_applied, had_a_choice) = Default::default();
         Ok(Some(Control {
             states: scope.of_kind(Kind::State).into_iter().map(|state| scope.name(state)).collect(),
             actuators: inputs.iter().cloned().map(Actuator::new).collect(),
@@ -101,6 +103,7 @@ impl Control {
             learned,
             answer,
             decisions,
+            all_applied,
             had_a_choice,
         }))
     }
@@ -149,7 +152,7 @@ impl Control {
             failures: vec![None; lanes],
             records: vec![Record::default(); lanes],
         };
-        (self.decisions, self.had_a_choice) = (0, vec![false; lanes]);
+        (self.decisions, self.all_applied, self.had_a_choice) = (0, 0, vec![false; lanes]);
     }
 
     pub fn failure(&self, lane: usize) -> Option<&String> {
@@ -188,6 +191,12 @@ impl Control {
         self.had_a_choice.fill(false);
         self.actuators.iter_mut().zip(wanted).for_each(|(own, wanted)| own.commit(wanted, &mut self.had_a_choice));
         self.decisions += 1;
+        if self.controller.is_light()
+            && !self.stores_decisions
+            && self.had_a_choice.iter().fold(true, |all, own| all & own)
+        {
+            return self.all_applied += 1;
+        }
 
         for (lane, ((record, solve), &had_a_choice)) in
             records.iter_mut().zip(solves).zip(&self.had_a_choice).enumerate()
@@ -205,6 +214,7 @@ impl Control {
 
     pub fn finish(&mut self) -> Vec<Record> {
         let mut records = std::mem::take(&mut self.answer.records);
+        records.iter_mut().for_each(|record| record.counts[Status::Applied as usize] += self.all_applied);
         self.observer.iter().for_each(|observer| observer.voice_doubts(&mut records));
         for record in
             records.iter_mut().filter(|own| own.counts[Status::Locked as usize] == self.decisions.max(1) as u64)

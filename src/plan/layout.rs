@@ -127,6 +127,18 @@ fn day_zeros(work: &Workload, outlines: &[Outline]) -> IndexMap<String, f64> {
     zeros.into_iter().filter_map(|(scenario, zero)| Some((scenario.to_owned(), zero?))).collect()
 }
 
+/// Many quick runs get fewer parts, so that storing a part does not take longer than computing it.
+fn quick_parts(runs: usize, outlines: &[Outline]) -> usize {
+    const MANY: usize = 8192;
+    const EFFORT: f64 = 5e8;
+    let of_run = |Outline { outcome, .. }: &Outline| {
+        let all = outcome.baselines.iter().map(|(_, own)| own).chain([&outcome.main]);
+        all.map(|own| own.effort.unwrap_or(f64::INFINITY)).sum()
+    };
+    let effort = runs as f64 * outlines.iter().map(of_run).fold(0.0, f64::max);
+    if runs > MANY { ((effort / EFFORT) as usize).clamp(8, 32) } else { 32 }
+}
+
 /// From the spec alone, so that every machine and shard cuts the runs the same way.
 fn runs_per_part(work: &Workload, outlines: &[Outline], columns: usize) -> usize {
     let (runs, worlds) = (work.grid.runs(), || outlines.iter().map(|outline| &outline.world));
@@ -139,7 +151,7 @@ fn runs_per_part(work: &Workload, outlines: &[Outline], columns: usize) -> usize
         }
         (true, _) => runs.div_ceil(256).min(256),
         (false, true) => runs.div_ceil(64).next_multiple_of(work.grid.samples.min(LANES)).min(4096),
-        (false, false) => runs.div_ceil(32).next_multiple_of(LANES).min(8192),
+        (false, false) => runs.div_ceil(quick_parts(runs, outlines)).next_multiple_of(LANES).min(8192),
     };
     let values = |Outline { outcome, .. }: &Outline| {
         let of_decisions = outcome.main.decisions * (8 + outcome.main.inputs.len());

@@ -102,6 +102,9 @@ impl Workload {
 
         let axis_of = |name: &String| self.spec.swept().find(|(_, swept)| swept.slot().as_ref() == Some(name));
         let Some(axes) = outline.notes.pinned.iter().map(axis_of).collect::<Option<Vec<_>>>() else { return alone() };
+        if axes.is_empty() {
+            return vec![runs.to_vec()];
+        }
         let mut batches = IndexMap::<Vec<usize>, Vec<usize>>::new();
         for &run in runs {
             batches.entry(axes.iter().map(|&(axis, _)| self.grid.index(run, axis)).collect()).or_default().push(run);

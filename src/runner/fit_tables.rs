@@ -44,8 +44,10 @@ impl Plan {
         };
         entries
             .iter()
-            .filter(move |entry| entry.run % grid.samples == 0 && is_early(entry.run))
             .filter_map(|entry| Some((entry.run, entry.outcome()?)))
+            .filter(|(run, own)| !own.fitted.rows.is_empty() && run % grid.samples == 0 && is_early(*run))
+            .collect::<Vec<_>>()
+            .into_iter()
     }
 
     pub(super) fn curves_table(&self, entries: &[Entry]) -> Table {

@@ -2,12 +2,13 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::vec::IntoIter;
 
 use indexmap::{IndexMap, IndexSet};
 
 use super::entry::{Batch, Entry};
 use super::progress::Progress;
-use crate::control::{Decision, STATUSES};
+use crate::control::{Decision, Record, STATUSES};
 use crate::format;
 use crate::plan::{Plan, notices};
 use crate::simulate::{Outcome, Simulated};
@@ -37,6 +38,15 @@ struct Course<'a> {
     values: &'a [f64],
     times: Vec<f64>,
     day_zero: Option<f64>,
+}
+
+/// The runs whose controllers have rows to store. They are picked once, as every column goes through them.
+fn records_with<'a>(
+    entries: &[Entry<'a>],
+    has_rows: fn(&Record) -> bool,
+) -> IntoIter<(usize, &'a Outcome, &'a Record)> {
+    let records = entries.iter().filter_map(|entry| Some((entry.run, entry.outcome()?, entry.record()?)));
+    Vec::from_iter(records.filter(|own| has_rows(own.2))).into_iter()
 }
 
 impl Plan {
@@ -220,7 +230,7 @@ impl Plan {
     }
 
     fn decisions_table(&self, entries: &[Entry]) -> Table {
-        let records = entries.iter().filter_map(|entry| Some((entry.run, entry.outcome()?, entry.record()?)));
+        let records = records_with(entries, |record| !record.decisions.is_empty());
         let rows =
             records.clone().flat_map(|(run, outcome, own)| own.decisions.iter().map(move |row| (run, outcome, row)));
         let decisions = || rows.clone().map(|(.., (_, decision))| decision);
@@ -253,8 +263,7 @@ impl Plan {
     }
 
     fn plans_table(&self, entries: &[Entry]) -> Table {
-        let records = entries.iter().filter_map(|entry| Some((entry.run, entry.outcome()?, entry.record()?)));
-        let rows = records.flat_map(|(run, outcome, own)| {
+        let rows = records_with(entries, |record| !record.plans.is_empty()).flat_map(|(run, outcome, own)| {
             own.plans.chunks(2 + outcome.main.plan_columns.len()).map(move |row| (run, outcome, row))
         });
         let mut table = Table::default();

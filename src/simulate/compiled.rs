@@ -30,6 +30,8 @@ pub struct Simulated {
     pub decisions: usize,
     /// Its controller takes much longer than its model.
     pub is_slow: bool,
+    /// About the operations of one run, where that is known beforehand.
+    pub effort: Option<f64>,
     pub runs: Vec<Result<Run, String>>,
 }
 
@@ -113,7 +115,14 @@ impl<'a> Compiled<'a> {
         let decisions = timing.map_or(0, |timing| ((timing.until - timing.start) / timing.period).ceil() as usize);
         let plan_columns = closed.as_ref().map_or(Vec::new(), |closed| closed.control.plan_columns());
         let is_slow = closed.as_ref().is_some_and(|closed| !closed.control.is_light());
-        let outline = Simulated { metrics, columns, inputs, plan_columns, decisions, is_slow, runs: Vec::new() };
+        let effort = match method {
+            Method::Euler(step) | Method::Rk4(step) => {
+                Some(scope.graph.size() as f64 * (horizon.end - horizon.start) / step)
+            }
+            Method::Adaptive(_) | Method::Stochastic(_) => None,
+        };
+        let outline =
+            Simulated { metrics, columns, inputs, plan_columns, decisions, is_slow, effort, runs: Vec::new() };
         let seeds = request.seeds;
         Ok(Compiled { outline, scope, seeds, system, quantities, stored, outputs, integrator, method, closed })
     }

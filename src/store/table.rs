@@ -69,7 +69,7 @@ impl Column {
         column
     }
 
-    fn code(&mut self, text: &str) -> f64 {
+    pub fn code(&mut self, text: &str) -> f64 {
         // Neighbouring rows mostly repeat their text.
         let repeated = self.values.last().filter(|&&last| !last.is_nan() && self.words[last as usize] == text);
         repeated.copied().unwrap_or_else(|| {
