@@ -71,14 +71,15 @@ pub fn import(path: &Path) -> Checked<Imported> {
     };
     let sources =
         [read("parameter_file")?, read("condition_files")?, read("observable_files")?, read("measurement_files")?];
-    let [parameters, conditions, observables, measurements] = sources.each_ref().map(|own| {
-        own.iter().map(tsv::rows).collect::<Checked<Vec<_>>>().map(|rows| Vec::from_iter(rows.into_iter().flatten()))
-    });
+    let rows = |table: usize, key: &str| {
+        let all = sources[table].iter().map(|source| tsv::rows(source, key)).collect::<Checked<Vec<_>>>();
+        all.map(|rows| Vec::from_iter(rows.into_iter().flatten()))
+    };
     let tables = Tables {
-        parameters: parameters?,
-        conditions: conditions?,
-        observables: observables?,
-        measurements: measurements?,
+        parameters: rows(0, "parameterId")?,
+        conditions: rows(1, "conditionId")?,
+        observables: rows(2, "observableId")?,
+        measurements: rows(3, "measurement")?,
     };
     if tables.measurements.is_empty() {
         return Err(neither("measurements"));

@@ -57,6 +57,21 @@ fn value(network: &Network, row: &Row, column: &str, text: &str) -> Checked<Ast>
     })
 }
 
+/// A misspelt id would leave the model's own value in force.
+fn refuse_stray_parameters(network: &Network, tables: &Tables) -> Checked<()> {
+    let cells =
+        [&tables.conditions, &tables.observables, &tables.measurements].into_iter().flatten().flat_map(Row::filled);
+    let named: IndexSet<&str> = cells.flat_map(|own| own.1.split(|c: char| !c.is_alphanumeric() && c != '_')).collect();
+    for row in &tables.parameters {
+        let id = row.needed("parameterId")?;
+        if network.names.of(id).is_none() && !named.contains(id) {
+            let problem = row.error("parameterId", format!("neither the model nor another table has `{id}`"));
+            return Err(problem.suggest(id, network.symbols.keys()));
+        }
+    }
+    Ok(())
+}
+
 /// Gives the model the table's values. Returns the entries of `estimate`.
 fn read_parameters(network: &mut Network, rows: &[Row]) -> Checked<Vec<String>> {
     let (mut estimates, moved) = (Vec::new(), network.moved());
@@ -110,7 +125,10 @@ fn estimate(row: &Row, nominal: Option<f64>) -> Checked<(String, f64)> {
 fn read_conditions(network: &mut Network, rows: &[&Row]) -> Checked<()> {
     let mut overrides = IndexMap::<String, Vec<Option<Ast>>>::new();
     for (at, row) in rows.iter().enumerate() {
-        for (column, text) in row.filled().filter(|own| !["conditionId", "conditionName"].contains(&own.0)) {
+        for (column, text) in row
+            .filled()
+            .filter(|own| !own.0.eq_ignore_ascii_case("conditionId") && !own.0.eq_ignore_ascii_case("conditionName"))
+        {
             let own = network.names.add(column);
             if network.symbols.entry(own.clone()).or_default().assigned.is_some() {
                 return Err(row
@@ -276,6 +294,7 @@ impl Problem {
             model,
             &tables.parameters.iter().filter_map(|row| row.text("parameterId")).chain(of_conditions).collect(),
         )?;
+        refuse_stray_parameters(&network, tables)?;
         let estimates = read_parameters(&mut network, &tables.parameters)?;
         read_conditions(&mut network, &conditions)?;
 

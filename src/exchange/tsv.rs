@@ -16,21 +16,30 @@ fn cells(line: &str) -> impl Iterator<Item = &str> {
     line.split('\t').map(|cell| cell.trim().trim_matches('"'))
 }
 
-pub fn rows(source: &Arc<Source>) -> Checked<Vec<Row<'_>>> {
+/// `key` is a column that every table of this kind has.
+pub fn rows<'a>(source: &'a Arc<Source>, key: &str) -> Checked<Vec<Row<'a>>> {
     let mut lines = source.text.lines().zip(1..).filter(|own| !own.0.trim().is_empty());
     let header: Arc<[&str]> = lines.next().map_or(Arc::default(), |own| cells(own.0).collect());
     if header.len() > limits::EXCHANGE_NAMES {
         return Err(Origin::at(source, 1, 0)
             .error(format!("this table has more than {} columns", limits::EXCHANGE_NAMES))
             .help("keep those that are needed"));
+    } else if !header.iter().any(|own| own.eq_ignore_ascii_case(key)) {
+        return Err(Origin::at(source, 1, 0)
+            .error(format!("this table has no column `{key}`"))
+            .help("the first line names the columns, parted by tabs"));
     }
-    let row = |(text, line)| {
-        let row = Row { header: header.clone(), text, source, line };
-        match cells(text).skip(header.len()).all(str::is_empty) {
-            true => Ok(row),
-            false => Err(Origin::at(source, line, 0)
-                .error("this row has more cells than the header")
-                .help("look for a stray tab")),
+    let row = |(text, line): (&'a str, usize)| {
+        let refused = |cause: &str, help: &str| Err(Origin::at(source, line, 0).error(cause).help(help));
+        if text.split('\t').any(|cell| cell.starts_with('"') && cell.matches('"').count() % 2 == 1) {
+            refused(
+                "a quoted cell goes on past a tab or the end of its line",
+                "keep each cell on one line, without tabs",
+            )
+        } else if !cells(text).skip(header.len()).all(str::is_empty) {
+            refused("this row has more cells than the header", "look for a stray tab")
+        } else {
+            Ok(Row { header: header.clone(), text, source, line })
         }
     };
     lines.map(row).collect()
@@ -47,11 +56,11 @@ impl<'a> Row<'a> {
     }
 
     pub fn text(&self, column: &str) -> Option<&'a str> {
-        self.filled().find(|own| own.0 == column).map(|own| own.1)
+        self.filled().find(|own| own.0.eq_ignore_ascii_case(column)).map(|own| own.1)
     }
 
     pub fn error(&self, column: &str, message: impl Into<String>) -> Diagnostic {
-        let before = self.header.iter().position(|own| *own == column).unwrap_or(0);
+        let before = self.header.iter().position(|own| own.eq_ignore_ascii_case(column)).unwrap_or(0);
         Origin::at(
             self.source,
             self.line,

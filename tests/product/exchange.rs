@@ -232,7 +232,7 @@ fn conditions_that_share_an_estimate_are_fitted_jointly() {
 }
 
 #[test]
-fn petab_s_other_features_are_refused_by_name() {
+fn petab_s_other_features_and_mistakes_are_refused_by_name() {
     for (file, text, words) in [
         ("d.tsv", "observableId\tsimulationConditionId\ttime\tmeasurement\nseen\tlow\tinf\t1\n", "steady state"),
         (
@@ -245,6 +245,8 @@ fn petab_s_other_features_are_refused_by_name() {
             "observableId\tobservableFormula\tnoiseFormula\tnoiseDistribution\nseen\tA\t1\tlaplace\n",
             "laplace noise",
         ),
+        ("p.tsv", "parameterId\tnominalValue\testimate\nK\t0.2\t0\n", "neither the model nor another table has `K`"),
+        ("c.tsv", "conditionId\tconditionName\tA\nhigh\t\"a\nb\"\t10\n", "a quoted cell goes on"),
     ] {
         let lab = problem("lin", |start, _| start);
         lab.write(file, text);
