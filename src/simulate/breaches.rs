@@ -13,6 +13,7 @@ const TOLERATED: f64 = 0.01;
 
 struct Watched {
     written: Expr,
+    is_kept_between: bool,
     /// The most that the lower side has been above the upper, with the upper side and the time then.
     excess: Var,
     limit: Var,
@@ -33,7 +34,8 @@ impl Breaches {
     pub fn new(scope: &mut Scope, builder: &mut ProgramBuilder, control: &Control) -> Self {
         let constraints = scope.world.controller().and_then(|own| own.mpc()).map_or(&[][..], |mpc| &mpc.constraints);
         let (mut watched, mut assignments) = (Vec::new(), Assignments::new());
-        for written in constraints.iter().filter(|own| own.penalty.is_none() && own.at.is_none()).map(|own| &own.keep) {
+        for constraint in constraints.iter().filter(|own| own.penalty.is_none() && own.at.is_none()) {
+            let (written, is_kept_between) = (&constraint.keep, constraint.between == Some(true));
             // One that reads what only the controller has cannot be watched.
             for [lower, upper] in sides_of(scope, written).into_iter().flatten().flat_map(|(_, pairs)| pairs) {
                 let graph = &mut scope.graph;
@@ -46,7 +48,7 @@ impl Breaches {
                 }
                 let sizes = [graph.read(size), graph.unary(Op::Abs, lower), graph.unary(Op::Abs, upper)];
                 assignments.push((size, graph.fold(Op::Max, &sizes, 0.0)));
-                watched.push(Watched { written: written.clone(), excess, limit, time, size });
+                watched.push(Watched { written: written.clone(), is_kept_between, excess, limit, time, size });
             }
         }
 
@@ -67,7 +69,7 @@ impl Breaches {
     }
 
     pub fn voice_doubts(&self, machine: &Machine, lane: usize, horizon: Horizon, warnings: &mut Warnings) {
-        for Watched { written, excess, limit, time, size } in &self.watched {
+        for Watched { written, is_kept_between, excess, limit, time, size } in &self.watched {
             let [excess, limit, t, size] = [excess, limit, time, size].map(|&var| machine.lanes(var)[lane]);
             let scale = if limit == 0.0 || excess == limit.abs() { size } else { limit.abs() };
             if excess > TOLERATED * scale {
@@ -76,7 +78,12 @@ impl Breaches {
                     if limit == 0.0 { String::new() } else { format!(" ({:.0}%)", 100.0 * excess / limit.abs()) };
                 let problem = written
                     .error(format!("the run breaks the constraint `{}` by {by}{share} at {when}", written.text()));
-                let help = "it is kept only in the prediction, once a period: add `between: true`, lengthen `horizon`, or leave a margin";
+                let help = match is_kept_between {
+                    true => "it is kept only in the prediction: lengthen `horizon`, or leave a margin",
+                    false => {
+                        "it is kept only in the prediction, once a period: add `between: true`, lengthen `horizon`, or leave a margin"
+                    }
+                };
                 warnings.push(Code::ConstraintBroken, problem.help(help));
             }
         }
