@@ -24,7 +24,7 @@ pub fn negated(value: Ast) -> Ast {
     }
 }
 
-fn is_negative(value: &Ast) -> bool {
+pub fn is_negative(value: &Ast) -> bool {
     match value {
         Ast::Number(value) => *value < 0.0,
         Ast::Chain(first, rest) => rest.iter().all(|own| matches!(own.0, Op::Mul | Op::Div)) && is_negative(first),

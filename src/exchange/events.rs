@@ -5,6 +5,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::build::{call, name};
 use super::draft::{Draft, Moment};
 use super::network::{Event, Network};
+use super::together::{in_turn, only_if};
 use crate::expr::{Ast, Comparison};
 
 /// When it fires, if its trigger compares the time with a number: once, or never.
@@ -20,29 +21,50 @@ fn time_of(event: &Event) -> Option<Option<f64>> {
     Some((!holds_at_start || event.fires_at_start).then_some(at.max(0.0)))
 }
 
-/// Events that happen together read the values from before them all, and so become one.
-pub fn add(draft: &mut Draft, events: &[Event]) {
-    let mut add = |moment: Moment, set: IndexMap<String, Ast>| match draft.events.iter_mut().find(|own| own.0 == moment)
-    {
-        Some((_, earlier)) => earlier.extend(set),
-        None => draft.events.push((moment, set)),
+/// The events whose triggers may hold from the start on, and then those that these set off.
+fn at_start(network: &mut Network) -> Vec<IndexMap<String, Ast>> {
+    let (mut sets, mut waiting) = (vec![IndexMap::<String, Ast>::new()], Vec::new());
+    for event in network.events.clone() {
+        let is_timed = time_of(&event).is_some();
+        if time_of(&event) == Some(Some(0.0)) || event.fires_at_start && !is_timed {
+            let at = if event.reads_before { 0 } else { sets.len() };
+            sets.resize_with(sets.len().max(at + 1), IndexMap::new);
+            for (target, value) in &event.set {
+                let own = sets[at].entry(target.clone()).or_insert_with(|| name(target));
+                *own = if is_timed {
+                    value.clone()
+                } else {
+                    call("if", [event.trigger.clone(), value.clone(), own.clone()])
+                };
+            }
+        }
+        waiting.extend(
+            (!is_timed)
+                .then(|| (Vec::from_iter(network.read_by([&event.trigger]).into_iter().map(str::to_owned)), event)),
+        );
+    }
+
+    let mut done = 0;
+    while let Some(set) = sets.get(done).cloned() {
+        for (_, event) in waiting.extract_if(.., |(read, _)| read.iter().any(|name| set.contains_key(name))) {
+            let held = network.add_memory("held_at_start");
+            sets[0].insert(held.clone(), event.trigger.clone());
+            sets.push(only_if(&call("and", [event.trigger.clone(), call("not", [name(&held)])]), &event.set));
+        }
+        done += 1;
+    }
+    sets.retain(|set| !set.is_empty());
+    sets
+}
+
+pub fn add(draft: &mut Draft, network: &mut Network) {
+    draft.events.extend(at_start(network).into_iter().map(|set| (Moment::At(0.0), set)));
+    let moment = |event: &Event| match time_of(event) {
+        Some(time) => time.filter(|&time| time > 0.0).map(Moment::At),
+        None => Some(Moment::When(event.trigger.clone())),
     };
-    for event in events {
-        match time_of(event) {
-            Some(time) => time.into_iter().for_each(|time| add(Moment::At(time), event.set.clone())),
-            None => add(Moment::When(event.trigger.clone()), event.set.clone()),
-        }
-    }
-    for event in events.iter().filter(|own| own.fires_at_start && time_of(own).is_none()) {
-        let first = draft.events.iter().position(|own| own.0 == Moment::At(0.0)).unwrap_or_else(|| {
-            draft.events.push((Moment::At(0.0), IndexMap::new()));
-            draft.events.len() - 1
-        });
-        for (target, value) in &event.set {
-            let otherwise = draft.events[first].1.entry(target.clone()).or_insert_with(|| name(target));
-            *otherwise = call("if", [event.trigger.clone(), value.clone(), otherwise.clone()]);
-        }
-    }
+    let later = network.events.iter().filter_map(|event| Some((moment(event)?, event.clone()))).collect();
+    draft.events.extend(in_turn(network, later));
 }
 
 /// Takes out of the events each quantity that only changes at fixed times to fixed values, and that no event reads.

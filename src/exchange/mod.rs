@@ -9,6 +9,8 @@ mod network;
 mod petab;
 mod reactions;
 mod sbml;
+mod signs;
+mod together;
 mod translate;
 mod tsv;
 mod xml;

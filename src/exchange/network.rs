@@ -13,6 +13,7 @@ pub struct Symbol {
     /// For a species, what turns a reaction's rate into its own: a factor, and the compartment to divide by.
     pub factor: Option<String>,
     pub divisor: Option<String>,
+    pub is_species: bool,
     pub is_compartment: bool,
     /// It names a stoichiometry.
     pub is_count: bool,
@@ -34,6 +35,10 @@ pub struct Event {
     /// It fires at the start if its trigger holds there.
     pub fires_at_start: bool,
     pub set: IndexMap<String, Ast>,
+    /// It happens even if another event has made its trigger false again.
+    pub is_persistent: bool,
+    /// Its values are those from before all the events of its moment.
+    pub reads_before: bool,
 }
 
 #[derive(Default)]
@@ -139,6 +144,29 @@ impl Network {
         let assigned = self.symbols.iter().filter_map(|(name, own)| Some((name, own.assigned.as_ref()?)));
         let rates = self.reactions.iter().map(|own| (&own.name, &own.rate));
         readers(assigned.chain(rates), self.moved().into_iter().chain(["t".to_owned()]).collect())
+    }
+
+    /// What a rule or a kinetic law gives this name.
+    pub fn formula_of(&self, name: &str) -> Option<&Ast> {
+        let of_reaction = || self.reactions.iter().find(|own| own.name == name).map(|own| &own.rate);
+        self.symbols.get(name).map_or_else(of_reaction, |own| own.assigned.as_ref())
+    }
+
+    /// The names that some formulas read, however indirectly.
+    pub fn read_by<'a>(&'a self, formulas: impl IntoIterator<Item = &'a Ast>) -> IndexSet<&'a str> {
+        let (mut open, mut names) = (Vec::from_iter(formulas), IndexSet::new());
+        while let Some(formula) = open.pop() {
+            let new = formula.references().into_iter().filter(|own| names.insert(own.name.as_str()));
+            open.extend(new.filter_map(|own| self.formula_of(&own.name)));
+        }
+        names
+    }
+
+    /// A new symbol for events to keep a value in.
+    pub fn add_memory(&mut self, wanted: &str) -> String {
+        let name = self.names.numbered(wanted);
+        self.symbols.insert(name.clone(), Symbol { initial: vec![Ast::Number(0.0)], ..Symbol::default() });
+        name
     }
 
     pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Ast> {

@@ -102,7 +102,7 @@ impl<'a> Parts<'a> {
                 id,
                 own,
                 initial,
-                Symbol { factor, divisor: (!is_amount).then_some(compartment), ..Symbol::default() },
+                Symbol { is_species: true, factor, divisor: (!is_amount).then_some(compartment), ..Symbol::default() },
             );
         }
         for own in model.items("listOfCompartments") {
@@ -196,7 +196,9 @@ impl<'a> Parts<'a> {
         }
         let Some(written) = event.child("trigger").filter(|_| !set.is_empty()) else { return Ok(None) };
         let fires_at_start = !written.flag("initialValue", true)?;
-        Ok(self.formula(written)?.map(|trigger| Event { trigger, fires_at_start, set }))
+        let (is_persistent, reads_before) =
+            (written.flag("persistent", true)?, event.flag("useValuesFromTriggerTime", true)?);
+        Ok(self.formula(written)?.map(|trigger| Event { trigger, fires_at_start, set, is_persistent, reads_before }))
     }
 
     /// A concentration changes with its compartment's size, which no rate here allows for.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::build::{ONE, ZERO, replaced};
+use super::build::{ONE, ZERO, name, replaced};
 use super::draft::{Draft, Strata};
 use super::network::{Network, Symbol, readers};
 use super::{events, reactions, sbml};
@@ -36,14 +36,30 @@ fn simplify(network: &mut Network, outside: &mut [&mut Ast]) {
     }
 }
 
+/// A parameter that events change gets another for its first value, which can be set or fitted without losing them.
+fn name_first_values(network: &mut Network) {
+    let targets: IndexSet<String> = network.events.iter().flat_map(|own| own.set.keys().cloned()).collect();
+    for target in targets {
+        let own = &network.symbols[&target];
+        if !own.is_species && own.rate.is_none() && matches!(own.initial[..], [Ast::Number(_)]) {
+            let first = network.names.fresh(&format!("{target}_0"));
+            let initial = std::mem::replace(&mut network.symbols[&target].initial, vec![name(&first)]);
+            network.symbols.insert(first, Symbol { initial, ..Symbol::default() });
+        }
+    }
+}
+
 /// `outside` are further formulas that read the model. With `labels`, it has a stratum for each.
 pub fn draft(network: &mut Network, outside: &mut [&mut Ast], labels: Vec<String>) -> Draft {
     simplify(network, outside);
     let mut read = network.read_names();
     read.extend(outside.iter().flat_map(|own| own.references()).map(|own| own.name.clone()));
-    let (mut draft, moved) = (Draft::default(), network.moved());
-    network.reactions.iter().for_each(|reaction| reactions::add(&mut draft, network, reaction, &read));
-    events::add(&mut draft, &network.events);
+    let mut draft = Draft::default();
+    name_first_values(network);
+    reactions::add(&mut draft, network, &read);
+    events::add(&mut draft, network);
+    let moved: IndexSet<String> =
+        draft.events.iter().flat_map(|own| own.1.keys().cloned()).chain(network.moved()).collect();
 
     // What takes its value from something that changes, but only at the start, has to be a state to keep it.
     let all = || {

@@ -289,14 +289,18 @@ impl Graph {
 
     /// The roots with some terms replaced by others.
     pub fn replace(&mut self, roots: &[Id], replacement: impl Fn(Term, Id) -> Option<Id>) -> Vec<Id> {
-        self.rewrite(roots, |graph, id, new| match graph.term(id) {
-            term if let Some(other) = replacement(term, id) => other,
+        self.rewrite(roots, |graph, id, new| replacement(graph.term(id), id).unwrap_or_else(|| graph.rebuilt(id, new)))
+    }
+
+    /// The same operation on `new` operands.
+    pub fn rebuilt(&mut self, id: Id, new: &dyn Fn(Id) -> Id) -> Id {
+        match self.term(id) {
             term if term.operands().all(|operand| new(operand) == operand) => id,
-            Term::Unary(op, a) => graph.unary(op, new(a)),
-            Term::Binary(op, a, b) => graph.binary(op, new(a), new(b)),
-            Term::Select(condition, a, b) => graph.select(new(condition), new(a), new(b)),
+            Term::Unary(op, a) => self.unary(op, new(a)),
+            Term::Binary(op, a, b) => self.binary(op, new(a), new(b)),
+            Term::Select(condition, a, b) => self.select(new(condition), new(a), new(b)),
             Term::Constant(_) | Term::Var(_) => id,
-        })
+        }
     }
 
     /// Another graph's terms in this one, with a term of this one for each of its variables.

@@ -47,6 +47,12 @@ impl Finding<'_> {
         format::list(positions.iter().map(|&at| format!("`{}`", self.unknowns[at].name)))
     }
 
+    fn point(&self, values: &[f64]) -> String {
+        format::list(
+            self.unknowns.iter().zip(values).map(|(own, &value)| format!("{} = {}", own.name, format::number(value))),
+        )
+    }
+
     fn doubt_standard_errors(&self) {
         for (at, target) in self.problem.targets.iter().enumerate() {
             let written = &self.stage.r#match[target.written];
@@ -90,13 +96,8 @@ impl Finding<'_> {
             );
         }
         if let Some(values) = &posterior.missed {
-            let values = self
-                .unknowns
-                .iter()
-                .zip(values)
-                .map(|(own, &value)| format!("{} = {}", own.name, format::number(value)));
             let message =
-                format!("the chains never reached another optimum of comparable height, at {}", format::list(values));
+                format!("the chains never reached another optimum of comparable height, at {}", self.point(values));
             self.warn(
                 Code::OptimumNotSampled,
                 written,
@@ -123,6 +124,11 @@ impl Finding<'_> {
 
         if !estimate.converged {
             self.warn(Code::FitNotConverged, &stage.estimate, "stopped at the iteration limit", "narrow the bounds");
+        }
+
+        if let Some(values) = &estimate.rival {
+            let message = format!("another optimum fits about as well, at {}", self.point(values));
+            self.warn(Code::EstimateAmbiguous, &stage.estimate, &message, "narrow the bounds to the one that you mean");
         }
 
         self.doubt_standard_errors();

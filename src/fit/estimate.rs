@@ -40,6 +40,8 @@ pub struct Estimate {
     pub inseparable: Vec<usize>,
     /// Positions of parameters that are pressed against a bound. One fixed by equal bounds is not.
     pub on_bound: Vec<usize>,
+    /// The unknowns at another optimum that fits about as well.
+    pub rival: Option<Vec<f64>>,
     pub converged: bool,
     /// The fitted value of each observation.
     pub modelled: Vec<f64>,
@@ -54,7 +56,7 @@ impl Estimate {
         let mut estimate = Estimate::at(problem, unknowns, &best, settings.free_dispersion);
         // A profile may come upon a lower valley, which is then the estimate.
         for _ in (0..8).filter(|_| settings.has_profiles) {
-            match intervals::profiles(problem, &best, &estimate.std_errors) {
+            match intervals::profiles(problem, &best, &best, &estimate.std_errors) {
                 Ok(intervals) => {
                     estimate.intervals = intervals;
                     break;
@@ -69,8 +71,32 @@ impl Estimate {
             let posterior = Posterior::sample(problem, &all, &best, &others, size, settings.seed);
             estimate.intervals.iter_mut().zip(&posterior.intervals).for_each(|(own, &ends)| own.ends = ends);
             estimate.posterior = Some(posterior);
+        } else if estimate.inseparable.is_empty() {
+            estimate.heed_rivals(problem, &best, others, settings);
         }
         Some(estimate)
+    }
+
+    /// Looks for optima that are within the threshold, but outside the intervals. A profile is widened to hold them.
+    fn heed_rivals(&mut self, problem: &mut Problem, best: &Valley, others: Vec<Valley>, settings: Settings) {
+        let limit = intervals::allowed_rise(problem, best);
+        for other in others {
+            let is_rival = |problem: &Problem, own: &Valley, loss: Loss| {
+                let is_outside = |(value, own): (f64, &Interval)| value < own.ends[0] || value > own.ends[1];
+                problem.objective(&own.at.modelled, loss) < self.objective + limit
+                    && own.values().into_iter().zip(&self.intervals).any(is_outside)
+            };
+            let settled =
+                is_rival(problem, &other, best.loss).then(|| other.settled(problem, settings.free_dispersion));
+            let Some(other) = settled.flatten().filter(|own| is_rival(problem, own, own.loss)) else { continue };
+            self.rival.get_or_insert_with(|| other.values());
+            let around =
+                settings.has_profiles.then(|| intervals::profiles(problem, best, &other, &self.std_errors).ok());
+            self.intervals
+                .iter_mut()
+                .zip(around.flatten().unwrap_or_default())
+                .for_each(|(own, more)| own.include(more));
+        }
     }
 
     fn at(problem: &Problem, unknowns: &[Unknown], best: &Valley, free_dispersion: bool) -> Self {
@@ -100,6 +126,7 @@ impl Estimate {
             modelled: best.at.modelled.clone(),
             converged: best.has_converged,
             posterior: None,
+            rival: None,
             values,
             std_errors,
             covariance,

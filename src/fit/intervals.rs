@@ -30,6 +30,22 @@ impl Interval {
         };
         Interval { ends: if unknown.is_free() { [-1.0, 1.0].map(end) } else { [f64::NAN; 2] }, profile: Vec::new() }
     }
+
+    /// Takes in the interval around another optimum.
+    pub fn include(&mut self, other: Interval) {
+        self.ends = [self.ends[0].min(other.ends[0]), self.ends[1].max(other.ends[1])];
+        let is_below = |curve: &[[f64; 2]], [value, rise]: [f64; 2]| {
+            let around = |pair: &&[[f64; 2]]| pair[0][0] <= value && value <= pair[1][0];
+            curve.windows(2).find(around).is_none_or(|pair| {
+                rise <= pair[0][1] + (pair[1][1] - pair[0][1]) * (value - pair[0][0]) / (pair[1][0] - pair[0][0])
+            })
+        };
+        let lower = |own: &[[f64; 2]], other: &[[f64; 2]]| {
+            Vec::from_iter(own.iter().copied().filter(|&point| is_below(other, point)))
+        };
+        self.profile = [lower(&self.profile, &other.profile), lower(&other.profile, &self.profile)].concat();
+        self.profile.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    }
 }
 
 /// A place on a profile.
@@ -44,7 +60,7 @@ struct Stop {
 /// One parameter's profile, where the others are fitted again at each of its values.
 struct Walk<'a> {
     problem: &'a mut Problem,
-    best: &'a Valley,
+    from: &'a Valley,
     /// Past the unknowns, it is the dispersion.
     held: usize,
     axis: Axis,
@@ -61,7 +77,7 @@ type Lower = Box<Valley>;
 impl Walk<'_> {
     /// `None` where the model cannot be simulated. The descent starts from each of some stops, and from their trend.
     fn stop(&mut self, share: f64, [before, last]: [&Stop; 2]) -> Result<Option<Stop>, Lower> {
-        let (value, mut axes, mut loss) = (self.axis.value(share), self.best.axes.clone(), last.valley.loss);
+        let (value, mut axes, mut loss) = (self.axis.value(share), self.from.axes.clone(), last.valley.loss);
         match axes.get_mut(self.held) {
             Some(axis) => *axis = Axis::linear([value; 2]),
             None => loss = Loss::NegativeBinomial(value),
@@ -78,7 +94,7 @@ impl Walk<'_> {
 
         let rise = (self.problem.objective(&valley.at.modelled, valley.loss) - self.lowest) / self.limit;
         if rise < -0.01 {
-            valley.axes.clone_from(&self.best.axes);
+            valley.axes.clone_from(&self.from.axes);
             valley
                 .at
                 .point
@@ -134,11 +150,21 @@ impl Walk<'_> {
     }
 }
 
-/// For each value that has a standard error, even a NaN.
-pub fn profiles(problem: &mut Problem, best: &Valley, std_errors: &[f64]) -> Result<Vec<Interval>, Lower> {
-    let (reach, values) = (best.reach(problem), [best.values(), Vec::from_iter(best.dispersion())].concat());
-    let (lowest, limit) =
-        (problem.objective(&best.at.modelled, best.loss), 0.5 * reach * reach * best.variance(problem));
+/// Of the objective, at the end of an interval.
+pub fn allowed_rise(problem: &Problem, best: &Valley) -> f64 {
+    0.5 * best.reach(problem) * best.reach(problem) * best.variance(problem)
+}
+
+/// For each value that has a standard error, even a NaN. They run through the valley `from`.
+pub fn profiles(
+    problem: &mut Problem,
+    best: &Valley,
+    from: &Valley,
+    std_errors: &[f64],
+) -> Result<Vec<Interval>, Lower> {
+    let (values, limit) = ([from.values(), Vec::from_iter(from.dispersion())].concat(), allowed_rise(problem, best));
+    let [lowest, own] = [best, from].map(|valley| problem.objective(&valley.at.modelled, valley.loss));
+    let rise = ((own - lowest) / limit).max(0.0);
     let of_value = |(held, error): (usize, &f64)| {
         let (value, bounds) =
             (values[held], best.axes.get(held).map_or(Unknown::dispersion().bounds, |axis| [axis.low, axis.high]));
@@ -147,9 +173,18 @@ pub fn profiles(problem: &mut Problem, best: &Valley, std_errors: &[f64]) -> Res
             return Ok(Interval { ends: [if limit == 0.0 { value } else { f64::NAN }; 2], profile: Vec::new() });
         }
         let (axis, free_dispersion) = (Axis::by_ratios(bounds), std_errors.len() > best.axes.len());
-        let mut walk = Walk { problem, best, held, axis, free_dispersion, lowest, limit, profile: vec![[value, 0.0]] };
+        let mut walk = Walk {
+            problem,
+            from,
+            held,
+            axis,
+            free_dispersion,
+            lowest,
+            limit,
+            profile: vec![[value, THRESHOLD * rise]],
+        };
         let (centre, step) = (
-            Stop { share: axis.share(value).clamp(0.0, 1.0), height: 0.0, valley: best.clone() },
+            Stop { share: axis.share(value).clamp(0.0, 1.0), height: rise.sqrt(), valley: from.clone() },
             (0.4 * error / axis.stretch(value)).min(0.02),
         );
         let ends = [walk.end(&centre, -step)?, walk.end(&centre, step)?];

@@ -1,6 +1,6 @@
 //! The right-hand side of a system.
 
-use crate::expr::{Assignments, Graph, Id, Op, Var};
+use crate::expr::{Assignments, Graph, Id, Op, Term, Var};
 
 #[derive(Clone)]
 pub struct Field {
@@ -14,6 +14,21 @@ pub struct Field {
 impl Field {
     pub fn state(&self, graph: &mut Graph) -> Vec<Id> {
         self.states.iter().map(|&var| graph.read(var)).collect()
+    }
+
+    /// With zero for a root of what is a hair below zero. Where a state fills from zero, the stages of a step may
+    /// undershoot however short it is.
+    pub fn forgiving(&self, graph: &mut Graph) -> Self {
+        const HAIR: f64 = 1e-12;
+        let derivatives = graph.rewrite(&self.derivatives, |graph, id, new| {
+            let own = graph.rebuilt(id, new);
+            let (Term::Binary(Op::Pow, base, _) | Term::Unary(Op::Sqrt, base)) = graph.term(own) else { return own };
+            let (size, zero) = (graph.unary(Op::Abs, base), graph.constant(0.0));
+            let (is_tiny, is_number) = (graph.with(Op::Less, size, HAIR), graph.binary(Op::Equal, own, own));
+            let otherwise = graph.select(is_tiny, zero, own);
+            graph.select(is_number, own, otherwise)
+        });
+        Field { derivatives, ..self.clone() }
     }
 
     /// To go with a step from `t`, which computes these rates anyway.

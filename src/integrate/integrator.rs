@@ -7,7 +7,7 @@ use super::fixed::Fixed;
 use super::guard::Guard;
 use super::method::Method;
 use super::steering::Steering;
-use super::triggers::{Armed, Triggers};
+use super::triggers::{Armed, Triggers, doubt_equalities};
 use super::{adaptive, euler, jumps, rk4, stochastic, whole};
 use crate::data::slack;
 use crate::expr::{Assignments, Id, ProgramBuilder, Routine, Var};
@@ -71,6 +71,8 @@ impl Integrator {
 
         if let Method::Stochastic(_) = method {
             stochastic::check(scope, system)?;
+        } else {
+            doubt_equalities(scope, system);
         }
         let mut system = system.clone();
         let mut marks = jumps::hold(scope, &mut system, method, until);
@@ -94,7 +96,8 @@ impl Integrator {
                 Stepper::Fixed(Fixed::new(graph, &mut builder, &field, guard.as_ref(), length, rk4::step))
             }
             Method::Adaptive(tolerance) => {
-                let steering = Steering::new(graph, field.clone(), guard.clone(), tolerance, armed.clone());
+                let forgiving = field.forgiving(graph);
+                let steering = Steering::new(graph, forgiving, guard.clone(), tolerance, armed.clone());
                 let too_large = || {
                     scope
                         .world
@@ -116,7 +119,7 @@ impl Integrator {
             graph.read(if let Stepper::Adaptive(adaptive) = &stepper { adaptive.steering.clock } else { scope.time });
         let (firings, arm) = (armed.firings(graph, &(scope.time, clock)), armed.arm(graph));
         let arm = builder.routine(arm);
-        let mut jump = |set: &Assignments, first: bool, also: Option<(Var, Id)>| {
+        let mut jump = |set: &Assignments, first: bool, also: Assignments| {
             let is_stochastic = matches!(method, Method::Stochastic(_));
             let set = if is_stochastic { whole::people(graph, system, set, first) } else { set.clone() };
             let set: IndexMap<Var, Id> = set.into_iter().collect();
@@ -127,9 +130,9 @@ impl Integrator {
             assignments.extend(also);
             builder.routine(assignments)
         };
-        let initial = jump(&system.states.iter().map(|state| (state.var, state.initial)).collect(), true, None);
-        let resets = system.events.iter().map(|event| jump(&event.set, false, None)).collect();
-        let fire: Vec<Routine> = firings.into_iter().map(|(set, armed)| jump(&set, false, Some(armed))).collect();
+        let initial = jump(&system.states.iter().map(|state| (state.var, state.initial)).collect(), true, Vec::new());
+        let resets = system.events.iter().map(|event| jump(&event.set, false, Vec::new())).collect();
+        let fire: Vec<Routine> = firings.into_iter().map(|[set, armed]| jump(&set, false, armed)).collect();
         let triggers = (!fire.is_empty()).then(|| Triggers { arm, fire, armed: armed.vars().collect() });
         Ok(Integrator {
             builder,

@@ -1,7 +1,8 @@
 //! Events that happen when a condition turns true.
 
-use crate::expr::{Assignments, Graph, Id, Op, Routine, Var};
-use crate::model::Trigger;
+use crate::expr::{Assignments, Graph, Id, Op, Routine, Term, Var};
+use crate::model::{Scope, System, Trigger};
+use crate::warning::Code;
 
 /// For each trigger, the variable that says whether it would fire if its condition held.
 #[derive(Clone)]
@@ -9,6 +10,8 @@ pub struct Armed(Vec<(Var, Trigger)>);
 
 /// An event that has happened `once` is never armed again.
 const SPENT: f64 = -1.0;
+/// It turned true together with an earlier one, and so happens whatever that does to its condition.
+const DUE: f64 = 2.0;
 
 impl Armed {
     pub fn new(graph: &mut Graph, triggers: &[Trigger]) -> Self {
@@ -38,13 +41,28 @@ impl Armed {
         self.0.iter().map(|(armed, trigger)| (*armed, graph.not(trigger.condition))).collect()
     }
 
-    /// For each trigger in turn: what it sets where it fires, and whether it is armed afterwards.
-    pub fn firings(&self, graph: &mut Graph, time: &(Var, Id)) -> Vec<(Assignments, (Var, Id))> {
+    fn mark_due(&self, graph: &mut Graph, time: &(Var, Id)) -> Assignments {
+        let mark = |(armed, trigger): &(Var, Trigger)| {
+            let condition = graph.substitute(&[trigger.condition], std::slice::from_ref(time))[0];
+            let (fires, due, before) = (Self::fires(graph, *armed, condition), graph.constant(DUE), graph.read(*armed));
+            (*armed, graph.select(fires, due, before))
+        };
+        self.0.iter().skip(1).map(mark).collect()
+    }
+
+    /// For each trigger in turn: the states that it sets where it fires, and what is armed afterwards.
+    pub fn firings(&self, graph: &mut Graph, time: &(Var, Id)) -> Vec<[Assignments; 2]> {
+        let mut marks = Some(self.mark_due(graph, time));
         let firing = |(armed, trigger): &(Var, Trigger)| {
             let written: Vec<Id> = trigger.set.iter().map(|set| set.1).chain([trigger.condition]).collect();
             let values = graph.substitute(&written, std::slice::from_ref(time));
             let condition = values[trigger.set.len()];
-            let fires = Self::fires(graph, *armed, condition);
+            let mut fires = Self::fires(graph, *armed, condition);
+            if marks.is_none() {
+                let before = graph.read(*armed);
+                let is_due = graph.with(Op::Equal, before, DUE);
+                fires = graph.binary(Op::Max, fires, is_due);
+            }
             let set = trigger.set.iter().zip(values).map(|(&(state, _), value)| {
                 let kept = graph.read(state);
                 (state, graph.select(fires, value, kept))
@@ -59,9 +77,29 @@ impl Armed {
                 let is_spent = graph.add(was_spent, fires);
                 next = graph.select(is_spent, spent, next);
             }
-            (set, (*armed, next))
+            [set, [(*armed, next)].into_iter().chain(marks.take().into_iter().flatten()).collect()]
         };
         self.0.iter().map(firing).collect()
+    }
+}
+
+/// A state that moves smoothly passes a value without ever having it, unless it rests there as at zero.
+pub fn doubt_equalities(scope: &Scope, system: &System) {
+    let graph = &scope.graph;
+    let flows = |var: Var| system.states.iter().any(|own| own.var == var && (own.compartment || own.drift.is_some()));
+    let is_smooth = |side: Id| {
+        let parts = graph.walk(&[side], |id| !graph.term(id).can_jump());
+        parts.into_iter().any(|id| matches!(graph.term(id), Term::Var(var) if flows(var)))
+    };
+    let is_never_met = |id: Id| match graph.term(id) {
+        Term::Binary(Op::Equal, a, b) => {
+            [a, b].iter().all(|&own| graph.value(own) != Some(0.0)) && (is_smooth(a) || is_smooth(b))
+        }
+        _ => false,
+    };
+    for trigger in system.triggers.iter().filter(|own| graph.parts(&[own.condition]).into_iter().any(is_never_met)) {
+        let problem = trigger.origin.error("a state that changes smoothly passes this value without ever equalling it");
+        scope.setting.warn(Code::EqualityNotMet, problem.help("write `>=` or `<=`"));
     }
 }
 

@@ -262,7 +262,13 @@ impl Symbols {
 
     fn unknown(&self, name: &str, kind: Kind, origin: &Origin) -> Diagnostic {
         let names = self.families.iter().filter(|(_, family)| family.kind == kind).map(|(name, _)| name);
-        origin.error(format!("`{name}` is not a {} of the model", kind.noun())).suggest(name, names)
+        let problem = origin.error(format!("`{name}` is not a {} of the model", kind.noun()));
+        match self.families.get(name) {
+            Some(own) if own.kind == Kind::State && kind == Kind::Parameter => {
+                problem.help("it is a state: name a parameter that its initial value reads")
+            }
+            _ => problem.suggest(name, names),
+        }
     }
 
     /// The elements that a key stands for. A bare name stands for all its strata.

@@ -41,7 +41,10 @@ pub fn describe(figure: &Figure, shape: &Shape) -> String {
     let is_an_axis = |key: &&str| key == x || figure.kind == PlotKind::Heatmap && *key == figure.y[0];
     let keys =
         (shape.scenarios.len() > 1).then_some("scenario").into_iter().chain(shape.swept.iter().map(String::as_str));
-    let by: Vec<&str> = keys.filter(|key| !is_fixed(key) && !is_an_axis(key) && stage.is_empty()).collect();
+    // A heatmap's cells are means over all that has no panels.
+    let is_shown = |key: &&str| figure.kind != PlotKind::Heatmap || figure.panels.as_deref() == Some(key);
+    let by: Vec<&str> =
+        keys.filter(|key| !is_fixed(key) && !is_an_axis(key) && is_shown(key) && stage.is_empty()).collect();
     let condition = |(key, values): &(String, Vec<String>)| {
         if key == "scenario" { format::list(values) } else { format!("{key} = {}", format::list(values)) }
     };

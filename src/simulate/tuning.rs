@@ -72,10 +72,9 @@ impl<'a> Tuning<'a> {
         let (mut sums, count) = (Vec::<f64>::new(), runs.len() as f64);
         for run in &simulated.runs[runs] {
             let values = &run.as_ref()?.values[simulated.metrics.len()..];
-            // A time that never comes has no distance from its limit, and may still keep it.
-            let gaps = values[1..]
-                .chunks(2)
-                .map(|own| if own[0].is_nan() && own[1] == 1.0 { f64::NEG_INFINITY } else { own[0] });
+            // A time that never comes has no distance from its limit. It may keep it, but cannot make up for other samples.
+            let never = if count == 1.0 { f64::NEG_INFINITY } else { 0.0 };
+            let gaps = values[1..].chunks(2).map(|own| if own[0].is_nan() && own[1] == 1.0 { never } else { own[0] });
             sums.resize(values.len().div_ceil(2), 0.0);
             sums.iter_mut()
                 .zip([self.sign * values[0]].into_iter().chain(gaps))

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::files::{Files, built_in_models, tidy};
+use super::imported::AS_IMPORTED;
 use super::language::SPEC;
 use super::node::{Entries, Node, canonical_key};
 use super::overlay::overlay;
@@ -126,7 +127,7 @@ impl<'a> Loader<'a> {
             prepared(self, model)?
         } else if [".xml", ".sbml"].iter().any(|suffix| name.to_lowercase().ends_with(suffix)) {
             let file = self.files.text(&path_of(node), limits::EXCHANGE_BYTES, Some(node.origin()))?;
-            let source = Source::new(format!("{}, as imported", file.name), "", model_of(&file)?);
+            let source = Source::new(format!("{}{AS_IMPORTED}", file.name), "", model_of(&file)?);
             let model = yaml::parse(&source, &mut self.survey.problems)?.remove("model");
             prepared(self, model.unwrap_or_else(|| node.with_entries([])))?
         } else if name.contains(['.', '/', '\\']) {

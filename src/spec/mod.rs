@@ -7,6 +7,7 @@ mod check;
 mod collections;
 mod declare;
 mod files;
+mod imported;
 pub mod language;
 mod layers;
 mod listing;

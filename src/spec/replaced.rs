@@ -112,6 +112,7 @@ impl<'a> Assignment<'a> {
 impl<'a> Stack<'a> {
     pub fn warnings(&self) -> Warnings {
         let mut warnings = self.swept_blocks();
+        super::imported::warnings(self.world, &mut warnings);
         let shared = self.up_to_the_estimates();
         let own = (None, &self.world.setup);
         let baselines = self.world.baselines.iter().map(|(name, setup)| (Some(name), &**setup));

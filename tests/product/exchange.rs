@@ -120,6 +120,65 @@ fn events_fire_at_their_time_or_their_root() {
     assert_ends_at(&decay(&refill), "", "A", 20.0 * (-1f64).exp());
 }
 
+/// Each event as its trigger, its attributes, and what it sets.
+fn events(all: &[(&str, [&str; 2], (&str, &str))]) -> String {
+    let one = |(trigger, [of_event, of_trigger], set): &(&str, [&str; 2], (&str, &str))| {
+        let tags = format!("<event {of_event}><trigger {of_trigger}>");
+        event(trigger, "", *set).replace(r#"<event><trigger initialValue="true">"#, &tags)
+    };
+    decay(&all.iter().map(one).collect::<String>().replace("</listOfEvents><listOfEvents>", ""))
+}
+
+#[test]
+fn events_of_one_moment_read_the_values_that_sbml_gives_them() {
+    let (usual, late) = (["", ""], [r#"useValuesFromTriggerTime="false""#, ""]);
+    let (at_four, halved) = (apply("geq", &["time", "4"]), apply("lt", &["A", "5"]));
+    let (also_at_four, also_halved) =
+        (apply("geq", &["time", &apply("times", &["2", "cell"])]), apply("gt", &["5", "A"]));
+    let (plus_one, tenfold) = (apply("plus", &["x", "1"]), apply("times", &["x", "10"]));
+    for [first, second] in
+        [[&at_four, &at_four], [&also_at_four, &at_four], [&halved, &halved], [&halved, &also_halved]]
+    {
+        for (kind, expected) in [(usual, 10.0), (late, 20.0)] {
+            assert_ends_at(
+                &events(&[(first, kind, ("x", &plus_one)), (second, kind, ("x", &tenfold))]),
+                "",
+                "x",
+                expected,
+            );
+        }
+    }
+
+    // The first makes the trigger false again.
+    for (persistence, expected) in [(r#"persistent="true""#, 2.0), (r#"persistent="false""#, 1.0)] {
+        let both = [(&*halved, usual, ("A", "<cn>10</cn>")), (&also_halved, ["", persistence], ("x", &plus_one))];
+        assert_ends_at(&events(&both), "", "x", expected);
+    }
+
+    let (always, raised) = (apply("gt", &["A", "0"]), apply("gt", &["k", "0.15"]));
+    let cascade =
+        [(&*raised, usual, ("x", &*tenfold)), (&always, ["", r#"initialValue="false""#], ("k", "<cn>0.2</cn>"))];
+    assert_ends_at(&events(&cascade), "", "x", 10.0);
+}
+
+#[test]
+fn a_parameter_keeps_its_events_unless_a_warning_says_otherwise() {
+    let timed = decay(&event(&apply("geq", &["time", "4"]), "", ("k", "<cn>0.2</cn>")));
+    assert_ends_at(&timed, "parameters: {k_0: 0.3}", "A", 10.0 * (-2.4f64).exp());
+    lab(&timed, "parameters: {k: 0.3}").run(&[]).warns(&["value-replaced"]);
+
+    let assigned = r#"<listOfInitialAssignments><initialAssignment symbol="x">MATH</initialAssignment></listOfInitialAssignments>"#;
+    let (assigned, stepped) = (decay(&assigned.replace("MATH", &math("<ci>k</ci>"))), "k: {steps: [[4, 0.2]]}");
+    lab(&assigned, &format!("parameters: {{{stepped}}}")).run(&[]).warns(&["start-value-follows"]);
+    assert_ends_at(&assigned, &format!("parameters: {{{stepped}, x: 0.1}}"), "x", 0.1);
+}
+
+#[test]
+fn a_species_may_fall_below_zero() {
+    assert_ends_at(&decay("").replace("<ci>A</ci>", "<cn>20</cn>"), "", "A", -10.0);
+    assert_ends_at(&decay("").replace(r#""20""#, r#""-20""#), "", "A", -10.0 * (-1f64).exp());
+}
+
 #[test]
 fn an_imported_parameter_can_be_overridden_swept_driven_and_fitted() {
     assert_ends_at(&decay(""), "parameters: {k: 0.2}", "A", 10.0 * (-2f64).exp());

@@ -169,3 +169,18 @@ fn a_likelihood_that_lacks_a_part_is_refused() {
     refuses("", "posterior: {}, estimate: {m: {bounds: [1, 2], prior: {uniform: [3, 4]}}}", "outside the bounds");
     refuses("", "posterior: {}, estimate: {m: {bounds: [1, 2], prior: {choice: [1, 2]}}}", "needs a density");
 }
+
+#[test]
+fn a_profile_spans_an_optimum_that_is_as_good() {
+    let lab = Lab::with(
+        "
+model: {states: {x: 0}, parameters: {a: 1}}
+horizon: {end: 3}
+data: {file: d.csv, time: day, series: {y: {column: y}}}
+fit: {estimate: {a: [-3, 4]}, match: [{model: a^2 + x, data: data.y, sd: 1}], loss: normal, intervals: profile}",
+    );
+    lab.write("d.csv", daily(0..=3, |_| 4.0));
+    let (ran, end) = (lab.run(&[]).warns(&["estimate-ambiguous"]), (4.0 + 1.959_964 / 2.0f64).sqrt());
+    assert_near(ran.column("fits", "lower")[0], -end, 1e-4);
+    assert_near(ran.column("fits", "upper")[0], end, 1e-4);
+}

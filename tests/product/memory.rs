@@ -85,3 +85,19 @@ fn a_reproduction_number_needs_new_infections() {
     planned("S, I").epiloop("plan spec.yaml").expect(2, &["no susceptible"]);
     planned("beta").epiloop("plan spec.yaml").expect(2, &["names of states"]);
 }
+
+#[test]
+fn all_events_happen_whose_conditions_turn_true_together() {
+    let [count, reset] = ["{when: x >= 2.5, set: {n: n + 1}}", "{when: x >= 2.5, set: {x: 0}}"];
+    let sawtooth = |events: &str, solver: &str| {
+        let model =
+            "model: {states: {x: 0, n: 0}, derivatives: {x: 1}}\nhorizon: {end: 11}\nmetrics: {teeth: final(n)}";
+        run(&format!("{model}\nevents: [{events}]\nsolver: {solver}"))
+    };
+    for events in [format!("{count}, {reset}"), format!("{reset}, {count}")] {
+        for solver in ["{method: adaptive}", "{method: euler, step: 0.5}"] {
+            assert_eq!(sawtooth(&events, solver).warns(&[]).metric("teeth"), 4.0);
+        }
+    }
+    sawtooth(&count.replace(">=", "=="), "{method: adaptive}").warns(&["equality-not-met"]);
+}

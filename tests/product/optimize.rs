@@ -63,3 +63,15 @@ fn a_parameter_may_still_be_called_optimize() {
         "model: {states: {X: optimize}, parameters: {optimize: 1}}\nhorizon: {end: 1}\nmetrics: {last: final(X)}";
     assert_eq!(Lab::with(spec).run(&["optimize=3"]).metric("last"), 3.0);
 }
+
+#[test]
+fn a_time_that_never_comes_does_not_make_up_for_the_other_samples() {
+    let ran = run("
+model: {states: {x: 0}, parameters: {speed: 1, moves: 1}, derivatives: {x: speed * moves}}
+horizon: {end: 20}
+uncertainty: {samples: 2, method: lhs, parameters: {moves: {choice: [0, 1]}}}
+optimize: {over: {speed: [0.5, 10]}, maximize: pace, subject_to: [onset >= 6]}
+metrics: {onset: first_time(x >= 10), pace: speed}");
+    // The row of day 5 must not have reached 10.
+    assert_near(ran.column("runs", "speed")[0], 2.0, 1e-3);
+}

@@ -119,3 +119,30 @@ fn an_adaptive_predictor_plans_a_long_horizon() {
     );
     assert_near(ran.metric("spent"), 2.0, 1e-5);
 }
+
+#[test]
+fn a_plan_that_cannot_keep_its_constraint_spends_its_budget_where_it_helps_most() {
+    let ran = run("
+model: {states: {x: 0}, parameters: {u: 0}, derivatives: {x: 1 - 0.01 * t * u}}
+horizon: {end: 10}
+controller:
+  type: mpc
+  horizon: rest
+  inputs: {u: {range: [0, 1], budget: 3}}
+  cost: {stage: u^2}
+  constraints: [{keep: x <= 1, at: end}]
+metrics: {last: final(x)}");
+    assert_eq!(ran.texts("decisions", "status")[0], "infeasible");
+    assert_near(ran.metric("last"), 10.0 - 0.01 * (7.5 + 8.5 + 9.5), 1e-6);
+}
+
+#[test]
+fn stored_plans_follow_the_solver_where_it_has_replaced_the_predictor() {
+    let ran = sound(
+        "
+model: {states: {x: 1, y: 1}, parameters: {u: 0}, derivatives: {x: -10 * (x - y), y: -u * y}}
+horizon: {end: 4}
+controller: {type: mpc, horizon: rest, replan: never, inputs: {u: {levels: [0, 1]}}, cost: {terminal: x}}",
+    );
+    assert_near(ran.column("plans", "x")[4], 10.0 / 9.0 * libm::exp(-4.0), 1e-4);
+}

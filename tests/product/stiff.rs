@@ -57,3 +57,19 @@ horizon: {end: 20, step: 20}\nsolver: {method: stiff}\nmetrics: {a: final(wave),
     assert_near(ran.metric("a"), 2.0 + 20f64.sin(), 1e-6);
     assert_near(ran.metric("b"), 18.7, 1e-6);
 }
+
+#[test]
+fn a_chain_of_roots_fills_from_zero() {
+    for method in ["adaptive", "stiff"] {
+        let ran = sound(&format!(
+            "
+model:
+  states: {{A: 0, B: 0, C: 0, D: 0}}
+  flows: {{-> A: 1, -> B: A^4, -> C: B^2.5, -> D: sqrt(C)}}
+horizon: {{end: 2}}
+solver: {{method: {method}}}
+metrics: {{last: final(C)}}"
+        ));
+        assert_near(ran.metric("last"), libm::pow(5.0, -2.5) * libm::pow(2.0, 13.5) / 13.5, 1e-6);
+    }
+}

@@ -26,6 +26,7 @@ const NAMED_AT: f64 = 0.1;
 struct Planning {
     predictor: Predictor,
     planner: Box<dyn Planner>,
+    sketcher: Option<Sketcher>,
 }
 
 /// How a run's predictor stands against the solver.
@@ -53,7 +54,6 @@ struct Mpc {
     own: Planning,
     /// The same models under the solver, if the predictor has to be checked against them.
     reference: Option<Planning>,
-    sketcher: Option<Sketcher>,
     inputs: Vec<Input>,
     span: Span,
     runs: Vec<Run>,
@@ -74,12 +74,11 @@ pub fn build(design: Design) -> Built<Box<dyn Controller>> {
             true => Box::new(Search::new(&predictor, inputs, max_nodes)?),
             false => Box::new(Ranges::new(design, span, &predictor, max_nodes)?),
         };
-        Ok(Planning { predictor, planner })
+        Ok(Planning { predictor, planner, sketcher: Sketcher::new(design, method, span)? })
     };
     Ok(Box::new(Mpc {
         own: planning(method)?,
         reference: reference.map(planning).transpose()?,
-        sketcher: Sketcher::new(design, method, span)?,
         inputs: inputs.to_vec(),
         span,
         runs: Vec::new(),
@@ -113,7 +112,7 @@ impl Mpc {
     /// With the nodes that it took. The plan is left in the run's experience.
     fn solve(&mut self, lane: usize, situation: &Situation, warnings: &mut Warnings) -> Option<(Solved, u64)> {
         let Run { experience, trust, .. } = &mut self.runs[lane];
-        let Planning { predictor, planner } =
+        let Planning { predictor, planner, .. } =
             self.reference.as_mut().filter(|_| *trust == Trust::Replaced).unwrap_or(&mut self.own);
         predictor.start(situation);
         let solved = planner.solve(predictor, situation, experience);
@@ -151,7 +150,9 @@ impl Mpc {
         let (Solved { plan, rank, status, bound, residual }, nodes) =
             self.solve(lane, situation, &mut record.warnings)?;
         self.runs[lane].wait = self.span.replan;
-        self.sketcher.iter_mut().for_each(|sketcher| sketcher.draw(situation, &plan, &mut record.plans));
+        let used =
+            self.reference.as_mut().filter(|_| self.runs[lane].trust == Trust::Replaced).unwrap_or(&mut self.own);
+        used.sketcher.iter_mut().for_each(|sketcher| sketcher.draw(situation, &plan, &mut record.plans));
         Some(Decision { status, objective: rank.cost, violation: rank.violation, bound, residual, nodes })
     }
 
@@ -203,7 +204,7 @@ impl Controller for Mpc {
     }
 
     fn plan_columns(&self) -> Vec<String> {
-        self.sketcher.as_ref().map_or(Vec::new(), |own| own.columns.clone())
+        self.own.sketcher.as_ref().map_or(Vec::new(), |own| own.columns.clone())
     }
 
     fn decide(&mut self, view: &View, answer: &mut Answer) {

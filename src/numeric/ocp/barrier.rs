@@ -8,6 +8,7 @@ use crate::numeric::vector;
 const STRAY: f64 = 1e4;
 /// How far a hard row's price may rise before its breach is taken to be unavoidable, as a factor.
 const DEAREST: f64 = 1e7;
+const DEAREST_RULE: f64 = 1e5 * DEAREST;
 
 /// A limit `gap <= 0` as `gap = excess - slack`, where each unit of excess has a price. Both are chosen to minimise
 /// `price * excess - mu * log(excess * slack)`.
@@ -151,7 +152,12 @@ impl Barrier {
             .iter()
             .zip(&self.multipliers)
             .for_each(|(limit, own)| largest[limit.row] = largest[limit.row].max(10.0 * own));
-        for (row, price) in self.prices.iter_mut().enumerate().filter(|own| problem.rows[own.0].price == Price::Hard) {
+        for (row, price) in self
+            .prices
+            .iter_mut()
+            .enumerate()
+            .filter(|own| matches!(problem.rows[own.0].price, Price::Hard | Price::Rule))
+        {
             *price = price.min(largest[row]);
         }
     }
@@ -160,14 +166,15 @@ impl Barrier {
     pub fn raise_prices(&mut self, problem: &Problem, at: &Trajectory, scales: &[f64], floors: &[f64]) -> bool {
         let mut is_broken = vec![false; self.prices.len()];
         for (limit, &gap) in problem.limits.iter().zip(&at.gaps) {
-            let allowed = match problem.rows[limit.row].price {
-                Price::Hard => 0.0,
+            let (allowed, dearest) = match problem.rows[limit.row].price {
+                Price::Hard => (0.0, DEAREST),
+                Price::Rule => (0.0, DEAREST_RULE),
                 // Each half is smoothed over about this much, and neither can be kept with room to spare.
-                Price::Equality => 4.0 * self.mu / self.prices[limit.row],
-                Price::Fixed(_) => f64::INFINITY,
+                Price::Equality => (4.0 * self.mu / self.prices[limit.row], DEAREST),
+                Price::Fixed(_) => continue,
             };
             is_broken[limit.row] |=
-                gap > allowed.max(1e-10 * scales[limit.row]) && self.prices[limit.row] < DEAREST * floors[limit.row];
+                gap > allowed.max(1e-10 * scales[limit.row]) && self.prices[limit.row] < dearest * floors[limit.row];
         }
         self.prices.iter_mut().zip(&is_broken).filter(|own| *own.1).for_each(|(price, _)| *price *= 10.0);
         is_broken.contains(&true)

@@ -75,7 +75,9 @@ pub fn solve(problem: &Problem, stages: &mut dyn Stages, start: &Start) -> Optio
     problem.limits.iter().for_each(|limit| counts[limit.row] += 1.0);
     let price = |row: usize| match problem.rows[row].price {
         Price::Fixed(price) => price,
-        Price::Hard | Price::Equality => size.max(start.spread) / scales[row] / counts[row].max(1.0).sqrt(),
+        Price::Hard | Price::Rule | Price::Equality => {
+            size.max(start.spread) / scales[row] / counts[row].max(1.0).sqrt()
+        }
     };
     let prices: Vec<f64> = (0..scales.len()).map(price).collect();
     let count = Barrier::new(problem, &at, 1.0, prices.clone()).count();

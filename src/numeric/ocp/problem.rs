@@ -36,7 +36,9 @@ pub trait Stages {
 pub enum Price {
     /// As much as it takes to keep it there.
     Hard,
-    /// The same, for one of two rows that make an equality.
+    /// The same, and it does not give way to other rows where not all can be kept.
+    Rule,
+    /// As `Hard`, for one of two rows that make an equality.
     Equality,
     /// Part of the cost, as for `abs` and `max`.
     Fixed(f64),

@@ -45,7 +45,7 @@ impl Trajectory {
     pub fn objective(&self, problem: &Problem) -> f64 {
         let priced = problem.limits.iter().zip(&self.gaps).map(|(limit, gap)| match problem.rows[limit.row].price {
             Price::Fixed(price) => price * gap.max(0.0),
-            Price::Hard | Price::Equality => 0.0,
+            Price::Hard | Price::Rule | Price::Equality => 0.0,
         });
         self.cost + priced.sum::<f64>()
     }

@@ -93,9 +93,22 @@ impl Trials<'_> {
     /// Returns whether it leads to the best plan so far.
     fn try_from(&mut self, plan: &Plan, is_warm: bool) -> bool {
         let Some(found) = self.descend(plan, is_warm, false) else { return false };
+        self.offer(found)
+    }
+
+    /// Where the constraints cannot be kept, a descent may leave a plan for one that breaks them more.
+    fn keep_unless_beaten(&mut self, plan: &Plan) {
+        if let Some(Candidate { solved, objective, .. }) = self.best.as_ref().filter(|best| !best.is_feasible) {
+            let (plan, objective, residual) = (plan.clone(), *objective, solved.residual);
+            self.offer(Found { plan, objective, is_feasible: false, has_converged: false, residual });
+        }
+    }
+
+    fn offer(&mut self, found: Found) -> bool {
         let plan = admissible(&found.plan, &self.ranges.inputs, &self.situation.inputs);
         self.predictor.roll(1, |_, depth, at| plan[depth][at], |_, _| {});
-        let (rank, is_feasible) = (self.predictor.rank(0), found.is_feasible);
+        let rank = self.predictor.rank(0);
+        let is_feasible = found.is_feasible || rank.violation == 0.0;
         let status = match () {
             () if !is_feasible => Status::Infeasible,
             () if found.has_converged => Status::Local,
@@ -202,6 +215,9 @@ impl Planner for Ranges {
             trials.try_other_levels();
         }
         trials.refine(length);
+        if is_warm && !has_levels {
+            trials.keep_unless_beaten(&experience.plan);
+        }
         trials.predictor.nodes += trials.ranges.fixed.as_ref().map_or(0, |fixed| fixed.nodes);
         Some(trials.best?.solved)
     }

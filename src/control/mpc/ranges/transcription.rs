@@ -185,7 +185,7 @@ impl Transcription {
             for (one, other) in [(chosen, held), (held, chosen)].into_iter().filter(|_| is_limited) {
                 let change = self.graph.sub(one, other);
                 let gap = self.graph.with(Op::Sub, change, input.max_move);
-                self.add_row(gap, Price::Hard, Some(1e-2 * width), When::First(input.delay + 1, usize::MAX));
+                self.add_row(gap, Price::Rule, Some(1e-2 * width), When::First(input.delay + 1, usize::MAX));
             }
             if !self.is_simple && reads_previous {
                 let (position, earlier) = self.state(First::Applied(at));
@@ -196,7 +196,7 @@ impl Transcription {
         if is_range && input.spare.is_finite() {
             let spent = self.graph.with(Op::Sub, chosen, input.low);
             let overspent = self.total(First::Unspent(at), spent, When::First(0, usize::MAX));
-            self.add_row(overspent, Price::Hard, Some(input.spare.max(1e-6 * width)), When::Final);
+            self.add_row(overspent, Price::Rule, Some(input.spare.max(1e-6 * width)), When::Final);
         }
         values
     }
