@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
@@ -166,10 +167,14 @@ impl Helpers {
     pub fn share_out<T: Send>(
         &self,
         predictor: &mut Predictor,
-        shares: impl ExactSizeIterator<Item = T>,
+        mut shares: impl ExactSizeIterator<Item = T>,
         work: impl Fn(&mut Predictor, T) + Sync,
     ) {
-        if shares.len() <= 1 || rayon::current_num_threads() == 1 {
+        /// Waking a thread can take a tenth of this.
+        const WORTHWHILE: Duration = Duration::from_millis(1);
+        let started = (shares.len() > 2 && rayon::current_num_threads() > 1).then(Instant::now);
+        shares.next().into_iter().for_each(|share| work(predictor, share));
+        if started.is_none_or(|own| own.elapsed() * (shares.len() as u32) < WORTHWHILE) {
             return shares.for_each(|share| work(predictor, share));
         }
         let (idle, predictor) = (|| self.0.lock().unwrap_or_else(PoisonError::into_inner), &*predictor);

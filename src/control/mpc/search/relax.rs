@@ -127,8 +127,10 @@ impl Relaxation {
 
     /// Returns how many mergers have shared the work.
     fn merge(&mut self, task: &mut Task, moves: &[Move]) -> usize {
-        let (count, is_last) =
-            ((moves.len() / SHARE).clamp(1, rayon::current_num_threads()), self.nodes.len() == task.guide.periods);
+        let (count, is_last) = (
+            (moves.len() / (8 * SHARE)).clamp(1, rayon::current_num_threads()),
+            self.nodes.len() == task.guide.periods,
+        );
         self.mergers.resize_with(self.mergers.len().max(count), Merger::default);
         let mergers = &mut self.mergers[..count];
         mergers.iter_mut().for_each(|merger| merger.children.clear());
