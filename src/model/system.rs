@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::strata::Indices;
 use super::symbols::{Element, Kind};
@@ -128,6 +128,19 @@ impl System {
             .iter_mut()
             .flat_map(|own| own.set.iter_mut().map(|set| &mut set.1).chain([&mut own.condition]));
         rates.chain(drifts).chain(timed).chain(triggered)
+    }
+
+    /// Writes out the states that nothing changes, so that a time which one of them holds can be a break point. This is
+    /// only for a system that starts from its initial state.
+    pub fn write_out_constants(&mut self, graph: &mut Graph) {
+        let set: IndexSet<Var> = self.resets().map(|own| own.0).collect();
+        let constant =
+            self.states.iter().filter(|own| !own.compartment && own.drift.is_none() && !set.contains(&own.var));
+        let values: Assignments = constant.map(|own| (own.var, own.initial)).collect();
+        if !values.is_empty() {
+            let terms = graph.substitute(&Vec::from_iter(self.terms_mut().map(|term| *term)), &values);
+            self.terms_mut().zip(terms).for_each(|(term, new)| *term = new);
+        }
     }
 
     pub fn vars(&self) -> Vec<Var> {

@@ -95,12 +95,15 @@ impl<'a> Compiled<'a> {
             metrics.as_ref().err(),
             quantities.as_ref().err(),
         ])?;
-        let (system, quantities, (metrics, outputs)) = (system?, quantities?, metrics?);
+        let (mut system, quantities, (metrics, outputs)) = (system?, quantities?, metrics?);
         let is_controlled_at_end = control.as_ref().is_some_and(|own| own.timing.until >= horizon.end);
         scope.doubt_ended_data(|scope| system.derivatives(&mut scope.graph), is_controlled_at_end);
         let method = if request.deterministic { method?.deterministic() } else { method? };
         let (columns, stored) = quantities.stored(&scope, request.columns, request.in_baseline)?.into_iter().unzip();
 
+        if let Method::Adaptive(_) = method {
+            system.write_out_constants(&mut scope.graph);
+        }
         let mut integrator = Integrator::new(&mut scope, &system, method, horizon.end, true)?;
         let close = |(control, drive): (Control, Drive)| {
             let sensor = Sensor::new(&mut scope, &mut integrator.builder, &control)?;

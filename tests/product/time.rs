@@ -147,3 +147,15 @@ metrics:
         ["late", "early", "lead", "came", "days", "sooner", "unknown"].map(|name| ran.texts("runs", name).join(" "));
     assert_eq!(all, ["0 1 1", "1 0 0", "0 1 1", "1 1 0", "3 6 10", "1 1 0", "1  "]);
 }
+
+#[test]
+fn a_pulse_at_a_time_that_a_constant_state_holds_is_not_stepped_over() {
+    let ran = sound(
+        r#"
+model: {states: {x: 0, opens: first}, parameters: {first: 1}, derivatives: {x: "if(t > opens and t < opens + 0.01, 1, 0)"}}
+horizon: {end: 100, step: 100}
+sweep: {first: [53.3, 71.7]}
+metrics: {dose: final(x)}"#,
+    );
+    ran.column("runs", "dose").into_iter().for_each(|dose| assert_near(dose, 0.01, 1e-8));
+}
