@@ -189,7 +189,12 @@ impl Search {
         let effort = (self.max_nodes / 8).max(PATIENCE / 2);
         progress.incumbent.descend(progress.predictor, &mut self.modes, effort);
         let left = (2 * self.max_nodes).saturating_sub(progress.predictor.nodes);
-        self.search(progress, left.clamp(self.max_nodes / 8, self.max_nodes), u64::MAX) || {
+        if self.search(progress, left.clamp(self.max_nodes / 8, self.max_nodes), u64::MAX) {
+            return true;
+        }
+        // Among plans that are nearly as good, a coarse diagram misleads a search that their own costs would guide.
+        let was_guided = std::mem::take(&mut progress.has_diagram);
+        was_guided && allowance < self.max_nodes && self.search(progress, self.max_nodes, BLIND_BEAM) || {
             progress.incumbent.descend(progress.predictor, &mut self.modes, effort);
             false
         }
