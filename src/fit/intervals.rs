@@ -9,6 +9,8 @@ use crate::spec::language::Scale;
 
 /// Half of the 95% quantile of chi-square with one degree of freedom.
 pub const THRESHOLD: f64 = 1.920_729_410_347_06;
+/// A profile ends at its first rise above this, so that a plot shows the crossing.
+pub const LAST_RISE: f64 = 1.3225 * THRESHOLD;
 
 #[derive(Clone, Debug, Default)]
 pub struct Interval {
@@ -126,10 +128,9 @@ impl Walk<'_> {
 
     fn end(&mut self, centre: &Stop, mut step: f64) -> Result<f64, Lower> {
         let (mut before, mut last, mut end) = (centre.clone(), centre.clone(), None);
-        // It goes a little past the threshold, so that a plot shows the crossing.
         for _ in 0..200 {
             let share = (last.share + step).clamp(0.0, 1.0);
-            if share == last.share || last.height > 1.15 {
+            if share == last.share || THRESHOLD * last.height * last.height > LAST_RISE {
                 break;
             }
             let Some(next) =

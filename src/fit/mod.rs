@@ -19,7 +19,7 @@ mod valley;
 pub use estimate::{ESTIMATE, Estimate, Settings};
 pub use estimator::{AtStart, Estimator, FitCache};
 pub use fitted::{Fitted, Spread};
-pub use intervals::THRESHOLD;
+pub use intervals::{LAST_RISE, THRESHOLD};
 pub use loss::Loss;
 pub use matching::DataRows;
 pub use problem::{Observation, Problem, Target};

@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 
 use super::drawing::{Drawing, Group, MOST_PANELS, Palette, spaced};
 use crate::error::Result;
-use crate::fit::THRESHOLD;
+use crate::fit::{LAST_RISE, THRESHOLD};
 use crate::numeric::quantile;
 use crate::report::chart::{Axis, Fit, Mark, Panel, Pen, Scale, Swatch, colour};
 use crate::report::ruler::Extent;
@@ -55,9 +55,17 @@ impl Drawing<'_> {
                 for curve in curves {
                     let own: Vec<usize> = rows(curve).filter(|&row| table.text("parameter", row) == name).collect();
                     let pen = Pen::solid(palette.colour(&curve.label));
-                    for window in own.chunk_by(|&a, &b| table.number("window", a) == table.number("window", b)) {
+                    // Nothing is known between the profiles of two optima.
+                    let is_joined = |&a: &usize, &b: &usize| {
+                        table.number("window", a) == table.number("window", b)
+                            && table.number("rise", a).min(table.number("rise", b)) <= LAST_RISE
+                    };
+                    for stretch in own.chunk_by(is_joined) {
                         marks.push(Mark::Line(
-                            window.iter().map(|&row| (table.number("value", row), table.number("rise", row))).collect(),
+                            stretch
+                                .iter()
+                                .map(|&row| (table.number("value", row), table.number("rise", row)))
+                                .collect(),
                             pen,
                         ));
                     }

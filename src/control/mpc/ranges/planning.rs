@@ -98,8 +98,8 @@ impl Trials<'_> {
 
     /// Where the constraints cannot be kept, a descent may leave a plan for one that breaks them more.
     fn keep_unless_beaten(&mut self, plan: &Plan) {
-        if let Some(Candidate { solved, objective, .. }) = self.best.as_ref().filter(|best| !best.is_feasible) {
-            let (plan, objective, residual) = (plan.clone(), *objective, solved.residual);
+        if self.best.as_ref().is_some_and(|best| !best.is_feasible) {
+            let (plan, objective, residual) = (plan.clone(), f64::NAN, f64::NAN);
             self.offer(Found { plan, objective, is_feasible: false, has_converged: false, residual });
         }
     }
